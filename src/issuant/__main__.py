@@ -1,0 +1,5 @@
+"""`python -m issuant`."""
+
+from issuant.cli.app import main
+
+main()

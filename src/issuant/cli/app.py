@@ -1,0 +1,43 @@
+"""The `issuant` command."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+import issuant
+from issuant.cli.example import example
+from issuant.cli.price import price
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(price)
+app.command()(example)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"issuant {issuant.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show it.")
+    ] = False,
+) -> None:
+    """Tools for the desk that issues derivatives. Start with: issuant example"""
+
+
+def main() -> None:
+    """Run the command line."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A console's code page may lack a user's names.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    app(prog_name="issuant")

@@ -1,0 +1,1 @@
+"""Read and write what users have."""

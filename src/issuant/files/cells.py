@@ -1,0 +1,80 @@
+"""Reading numbers and dates as people write them. A column is read one way throughout."""
+
+import re
+from collections.abc import Collection
+from datetime import date, timedelta
+from typing import Literal, TypeAlias
+
+import polars as pl
+
+DecimalMark: TypeAlias = Literal[".", ","]
+
+_ABSENT = ["-", "--", "---", "null", "NULL", "NaN", "nan", "NA", "N/A", "#N/A", "n/a"]
+_MONTHS = "january february march april may june july august september october november december"
+_TIME_OF_DAY = re.compile(r"[ T]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M)? ?(Z|[+-]\d\d:?\d\d)?$")
+_ROC_OFFSET = 1911
+_SPREADSHEET_EPOCH = date(1899, 12, 30)
+
+
+def without_placeholders(cells: pl.Series) -> pl.Series:
+    """Empty the cells that only say that there is no value."""
+    return cells.set(cells.is_in(_ABSENT).fill_null(False), None)  # type: ignore[arg-type]
+
+
+def to_numbers(cells: pl.Series, mark: DecimalMark) -> pl.Series:
+    """Read numbers with the given decimal mark; a cell that is not one becomes null."""
+    if mark == ".":
+        plain = cells.cast(pl.Float64, strict=False)
+        if plain.null_count() == cells.null_count() and plain.is_finite().all():
+            return plain
+    group = "," if mark == "." else "."
+    text = cells.str.replace("\u2212", "-").str.replace(r"^\((.*)\)$", "-$1")
+    whole = rf"(?:[1-9]\d{{0,2}}(?:[{group}'\u2019\s]\d{{3}})+|\d*)"
+    digits = text.str.extract(rf"^([+-]?{whole}(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?)\s*%?$")
+    digits = digits.str.replace_all(rf"[{group}'\u2019\s]", "").str.replace(",", ".")
+    number = pl.lit(digits).cast(pl.Float64, strict=False)
+    scaled = pl.when(text.str.ends_with("%")).then(number / 100).otherwise(number)
+    return pl.select(pl.when(scaled.is_finite()).then(scaled)).to_series()
+
+
+def to_dates(texts: Collection[str], day_first: bool) -> dict[str, date | None]:
+    """Read dates; `day_first` settles 03/04/2025. A text that is not one gives None."""
+    dates: dict[str, date | None] = {}
+    for text in texts:
+        try:
+            dates[text] = _to_date(_TIME_OF_DAY.sub("", text), day_first)
+        except ValueError:
+            dates[text] = None
+    return dates
+
+
+def _to_date(text: str, day_first: bool) -> date:
+    if re.fullmatch(r"[1-7]\d{4}(\.0+)?", text):
+        return _SPREADSHEET_EPOCH + timedelta(days=int(text[:5]))
+    if re.fullmatch(r"\d{7,8}", text):
+        text = f"{text[:-4]}/{text[-4:-2]}/{text[-2:]}"
+    if not re.fullmatch(r"[\w\s,./-]+", text):
+        raise ValueError(text)
+    numbers = re.findall(r"\d{1,5}", text)
+    if words := re.findall(r"[A-Za-z]{3,}", text):
+        return _with_month_name(words, numbers)
+    first, second, third = map(int, numbers)
+    if len(numbers[0]) == 4:
+        return date(first, second, third)
+    if len(numbers[2]) == 4:
+        return date(third, second, first) if day_first else date(third, first, second)
+    if 60 <= first < 200 and (first >= 100 or "-" not in text):  # Taiwan counts years from 1912.
+        return date(first + _ROC_OFFSET, second, third)
+    raise ValueError(text)
+
+
+def _with_month_name(words: list[str], numbers: list[str]) -> date:
+    (month,) = (
+        number
+        for number, name in enumerate(_MONTHS.split(), 1)
+        if any(name.startswith(word.lower()) for word in words)
+    )
+    day, year = map(int, numbers[::-1] if numbers and len(numbers[0]) == 4 else numbers)
+    if year < 100:
+        year += 2000 if year < 69 else 1900  # The POSIX rule.
+    return date(year, month, day)

@@ -1,0 +1,93 @@
+"""Terms on their way in: read from TOML or given in code, with overrides applied."""
+
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from issuant.errors import InputError
+from issuant.files.overrides import Overrides, assign
+from issuant.files.text import decode, read_bytes
+from issuant.market.terms import Terms, shown
+
+FORMAT = 1
+PathLike: TypeAlias = str | os.PathLike[str]
+Source: TypeAlias = PathLike | Mapping[str, Any] | Terms
+
+
+@dataclass(frozen=True)
+class Document:
+    """The unchecked fields under one root, and where they came from."""
+
+    root: str
+    fields: dict[str, Any]
+    file: Path | None
+    overridden: tuple[tuple[str, ...], ...]
+
+    @classmethod
+    def open(cls, source: Source, root: str, overrides: Overrides) -> "Document":
+        """Read `source`, and apply those overrides that start with `root`."""
+        file = None
+        if isinstance(source, Terms | Mapping):
+            fields = _copy(source)
+        elif isinstance(source, str | os.PathLike):
+            file = Path(source)
+            fields = _read_toml(file)
+        else:
+            raise InputError(f"must be a file, a mapping or terms, not {shown(source)}", root)
+        own = {path[1:]: value for path, value in overrides.items() if path[0] == root}
+        document = cls(root, fields, file, tuple(own))
+        with document.blame():
+            _check_format(fields.pop("format", None if file else FORMAT), root)
+            for path, value in own.items():
+                assign(fields, path, _copy(value), root)
+        return document
+
+    def locate(self, name: PathLike, *key: str) -> Path:
+        """Return a file named under `key`: beside this one, or where an override points."""
+        if self.file is None or (self._is_overridden(".".join(key)) and Path(name).exists()):
+            return Path(name)
+        return self.file.parent / name
+
+    @contextmanager
+    def blame(self) -> Iterator[None]:
+        """Add this file's name to errors about its keys."""
+        try:
+            yield
+        except InputError as error:
+            root, _, key = (error.key or "").partition(".")
+            if self.file and root == self.root and error.file is None:
+                error.file = str(self.file) + (" (overridden)" if self._is_overridden(key) else "")
+            raise
+
+    def _is_overridden(self, key: str) -> bool:
+        return any(f"{key}.".startswith(".".join(path) + ".") for path in self.overridden)
+
+
+def _copy(value: Any) -> Any:
+    """Copy nested tables, so that an override never reaches the caller's own."""
+    if isinstance(value, Terms):
+        return {key: _copy(item) for key, item in value if item is not None}
+    if isinstance(value, Mapping):
+        return {str(key): _copy(item) for key, item in value.items()}
+    return [_copy(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _read_toml(file: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(decode(read_bytes(file), str(file)))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = 'text and percentages need quotes, as in "7.3%"'
+        raise InputError(f"is not valid TOML: {error}; {hint}", file=str(file)) from None
+
+
+def _check_format(version: object, root: str) -> None:
+    if version is None:
+        cause = f"this key is missing; start the file with format = {FORMAT}"
+        raise InputError(cause, f"{root}.format")
+    if type(version) is not int or version != FORMAT:
+        cause = f"this version of Issuant reads format {FORMAT}, not {shown(version)}"
+        raise InputError(cause, f"{root}.format")

@@ -1,0 +1,59 @@
+"""Worked examples that a user can write out and run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+
+from issuant.errors import InputError, suggestion
+from issuant.files.output import replacing
+
+
+@dataclass(frozen=True)
+class Example:
+    """Files, and the command that uses them."""
+
+    summary: str
+    arguments: tuple[str, ...]
+    """Of `issuant`. One that names a file of the example is relative to its folder."""
+
+    def files(self, name: str) -> Mapping[str, bytes]:
+        """Return the contents of the example's files by name."""
+        folder = resources.files("issuant.files") / "example_files" / name
+        return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+
+EXAMPLES = {
+    "note": Example(
+        "Tsai's 12-year callable range accrual note on the S&P 500 and EUR/USD",
+        ("price", "note.toml", "--market", "market.toml"),
+    ),
+    "running-note": Example(
+        "A made-up note in mid-period, priced from made-up fixings, with Greeks",
+        ("price", "note.toml", "--market", "market.toml", "--greeks"),
+    ),
+    "option": Example(
+        "A European call in a made-up Heston market, by formula",
+        ("price", "call.toml", "--market", "market.toml", "--greeks"),
+    ),
+}
+
+
+def write_example(name: str, folder: Path) -> list[str]:
+    """Write an example's files, and return the arguments that run it. Edits are never lost."""
+    if name not in EXAMPLES:
+        raise InputError(f'there is no example "{name}"; {suggestion(name, EXAMPLES)}')
+    example = EXAMPLES[name]
+    files = example.files(name)
+    try:
+        for file, contents in files.items():
+            if (folder / file).exists() and (folder / file).read_bytes() != contents:
+                cause = "exists and differs from the example's; choose another folder"
+                raise InputError(cause, file=str(folder / file))
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot be written to: {error.strerror}", file=str(folder)) from None
+    for file, contents in files.items():
+        with replacing(folder / file) as scratch:
+            scratch.write_bytes(contents)
+    return [str(folder / word) if word in files else word for word in example.arguments]

@@ -1,0 +1,123 @@
+"""Finding the headings and rows in a CSV file, a workbook, a Parquet file or a frame."""
+
+import csv
+import io
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from issuant.errors import InputError
+from issuant.files.text import decode, read_bytes
+
+LINE = "line"
+_SEPARATORS = ",;\t|"
+_TITLE_ROWS = 50
+
+Score = Callable[[Sequence[str]], int]
+"""Says how many of the wanted headings a row holds."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells as text, in columns named by their position, beside each row's `LINE`."""
+
+    name: str
+    headings: list[str]
+    cells: pl.DataFrame
+    separator: str | None = None
+    """None if the numbers were stored as numbers, or may have been."""
+
+
+def read_grid(source: Any, score: Score) -> Grid:
+    """Read the rows below the one that best looks like the headings."""
+    if not isinstance(source, Path):
+        return _from_frame("the frame", _to_polars(source))
+    name, data = str(source), read_bytes(source)
+    try:
+        if data.startswith(b"PAR1"):
+            return _from_frame(name, pl.read_parquet(data))
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            return _from_workbook(name, data, score)
+        text = decode(data, name)
+        del data
+        return _from_text(name, text, score)
+    except (pl.exceptions.PolarsError, csv.Error) as error:
+        raise InputError(f"cannot be read: {str(error).splitlines()[0]}", file=name) from None
+
+
+def _to_polars(frame: Any) -> pl.DataFrame:
+    if isinstance(frame, pl.DataFrame | pl.LazyFrame):
+        return frame.lazy().collect()
+    if any(frame.index.names) or frame.index.dtype.kind == "M":  # pandas keeps dates there.
+        frame = frame.rename_axis([name or "date" for name in frame.index.names]).reset_index()
+    # By way of lists, since Polars would need PyArrow for columns of objects.
+    return pl.DataFrame(
+        pl.Series(str(name), column.astype(str).fillna("").where(column.notna(), "").tolist())
+        for name, column in frame.items()
+    )
+
+
+def _as_text(frame: pl.DataFrame, first_line: int) -> pl.DataFrame:
+    """Name the columns by position, and number the rows. 200901.0 becomes 200901."""
+    columns = [
+        (text.str.strip_suffix(".0") if kind.is_float() else text).alias(str(position))
+        for position, kind in enumerate(frame.dtypes)
+        for text in [pl.nth(position).cast(pl.String)]
+    ]
+    return frame.select(columns).with_row_index(LINE, first_line)
+
+
+def _from_frame(name: str, frame: pl.DataFrame) -> Grid:
+    return Grid(name, frame.columns, _as_text(frame, 2))
+
+
+def _from_workbook(name: str, data: bytes, score: Score) -> Grid:
+    import fastexcel
+
+    try:
+        book = fastexcel.read_excel(data)
+        sheets = [
+            book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string").to_polars()
+            for sheet in book.sheet_names
+        ]
+    except fastexcel.FastExcelError as error:
+        raise InputError(f"cannot be read: {str(error).splitlines()[0]}", file=name) from None
+    candidates = [
+        ([cell or "" for cell in row], sheet, index)
+        for sheet in sheets
+        for index, row in enumerate(sheet.head(_TITLE_ROWS).iter_rows())
+    ]
+    if not candidates:
+        raise InputError("is empty", file=name)
+    headings, sheet, index = max(candidates, key=lambda candidate: score(candidate[0]))
+    return Grid(name, headings, _as_text(sheet[index + 1 :], index + 2))
+
+
+def _from_text(name: str, text: str, score: Score) -> Grid:
+    lines = text[: 1 << 20].split("\n")[:_TITLE_ROWS]
+    candidates = [
+        (next(csv.reader([line], delimiter=separator, skipinitialspace=True)), separator, index)
+        for index, line in enumerate(lines)
+        for separator in _SEPARATORS
+        if line.strip()
+    ]
+    if not candidates:
+        raise InputError("is empty", file=name)
+    headings, separator, index = max(candidates, key=lambda candidate: score(candidate[0]))
+    # Two spare columns show a row with too many cells, which the table then refuses.
+    names = [str(position) for position in range(len(headings) + 2)]
+    body = text[sum(len(line) + 1 for line in lines[: index + 1]) :]
+    cells = pl.read_csv(
+        io.BytesIO(f"{separator.join(names)}\n{body}".encode()),
+        separator=separator,
+        infer_schema=False,
+        truncate_ragged_lines=True,
+    )
+    line = pl.int_range(pl.len(), dtype=pl.UInt32) + index + 2
+    if '"' in body:  # A quoted cell may run over several lines.
+        breaks = pl.sum_horizontal(pl.all().str.count_matches("\n", literal=True))
+        line += breaks.cum_sum() - breaks
+    return Grid(name, headings, cells.with_columns(line.alias(LINE)), separator)

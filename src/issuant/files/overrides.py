@@ -1,0 +1,59 @@
+"""Setting one field by its dotted path, as `--set` does."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+from issuant.errors import InputError, suggestion
+from issuant.market.terms import shown
+
+Overrides: TypeAlias = Mapping[tuple[str, ...], object]
+
+_PART = r'"[^"]+"|[^."]+'
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
+    """Read `PATH=VALUE` texts. A value is TOML if it parses as such, and else plain text."""
+    parsed: dict[str, object] = {}
+    for assignment in assignments:
+        path, equals, text = assignment.partition("=")
+        if not equals or not text.strip():
+            cause = f"needs PATH=VALUE, as in trade.coupon.rate=7%, not {shown(assignment)}"
+            raise InputError(cause, "overrides")
+        try:
+            parsed[path.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except (tomllib.TOMLDecodeError, RecursionError):
+            parsed[path.strip()] = text.strip()
+    return parsed
+
+
+def split_paths(overrides: Mapping[str, object] | None, roots: Sequence[str]) -> Overrides:
+    """Split each dotted path, in which a name that holds a dot stands in double quotes."""
+    split = {}
+    for text, value in (overrides or {}).items():
+        if not re.fullmatch(rf"(?:{_PART})(?:\.(?:{_PART}))+", text):
+            cause = f"{shown(text)} is not a dotted path that starts with {' or '.join(roots)}"
+            raise InputError(cause, "overrides")
+        path = tuple(part.strip('"') for part in re.findall(_PART, text))
+        if path[0] not in roots:
+            cause = f'{text} cannot start with "{path[0]}"; {suggestion(path[0], roots)}'
+            raise InputError(cause, "overrides")
+        split[path] = value
+    return split
+
+
+def assign(fields: dict[str, Any], path: tuple[str, ...], value: object, root: str) -> None:
+    """Set or add one field in nested tables and lists. A list's items count from 0."""
+    holder: Any = fields
+    for depth, part in enumerate(path):
+        key: str | int = part
+        if isinstance(holder, list) and part.isdecimal() and int(part) < len(holder):
+            key = int(part)
+        elif not isinstance(holder, dict):
+            cause = f'is {shown(holder)}, which has no part "{part}" to set'
+            raise InputError(cause, ".".join([root, *path[:depth]]))
+        if depth == len(path) - 1:
+            holder[key] = value
+        else:
+            holder = holder[key] if isinstance(holder, list) else holder.setdefault(key, {})

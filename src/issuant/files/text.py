@@ -1,0 +1,103 @@
+"""Opening a user's file, whatever it is packed in and however its text is encoded."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, cast
+
+from issuant.errors import InputError
+
+MOST_BYTES = 4 << 30
+_UNPACKERS = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@contextmanager
+def open_unpacked(path: Path) -> Iterator[IO[bytes]]:
+    """Open a file, or the one file inside a gzip, bzip2, xz or zip archive."""
+    try:
+        with ExitStack() as stack:
+            raw = stack.enter_context(path.open("rb"))
+            start, stream = raw.peek(8), cast(IO[bytes], raw)
+            for magic, unpack in _UNPACKERS.items():
+                if start.startswith(magic):
+                    stream = stack.enter_context(cast(IO[bytes], unpack(raw)))
+            if start.startswith(b"PK\x03\x04"):
+                archive = stack.enter_context(zipfile.ZipFile(raw))
+                if "[Content_Types].xml" in archive.namelist():  # A workbook is read whole.
+                    raw.seek(0)
+                else:
+                    stream = stack.enter_context(archive.open(_only_member(archive, path)))
+            yield stream
+    except FileNotFoundError:
+        raise InputError("there is no such file", file=str(path)) from None
+    except (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot be read: {reason}", file=str(path)) from None
+
+
+def _only_member(archive: zipfile.ZipFile, path: Path) -> zipfile.ZipInfo:
+    members = [m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename]
+    if len(members) != 1:
+        raise InputError(f"holds {len(members)} files; unpack the one to read", file=str(path))
+    if members[0].flag_bits & 1:
+        raise InputError("is locked by a password; unpack it first", file=str(path))
+    return members[0]
+
+
+def read_bytes(path: Path) -> bytes:
+    """Return a file's unpacked contents."""
+    pieces: list[bytes] = []
+    with open_unpacked(path) as stream:
+        while piece := stream.read(1 << 24):
+            pieces.append(piece)
+            if len(pieces) << 24 > MOST_BYTES:
+                raise InputError(f"is larger than {MOST_BYTES >> 30} GiB", file=str(path))
+    return b"".join(pieces)
+
+
+def decode(data: bytes, file: str) -> str:
+    """Return the text of UTF-8, UTF-16, Big5 or Windows-1252 bytes, with plain line ends."""
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError("is not text in a known encoding; save it as UTF-8", file=file)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    if b"\0" in data[:1024]:
+        return "utf-16-be" if data[:1024:2].count(0) > data[1:1024:2].count(0) else "utf-16-le"
+    if data.isascii() or _decodes(data, "utf-8"):
+        return "utf-8"
+    # An accented letter and its neighbour can pass for Big5, but only for a rare character:
+    # the common ones start with a byte up to C6.
+    leads = re.findall(rb"([\x81-\xfe]).", data[: 1 << 22], flags=re.DOTALL)
+    common = sum(b"\xa1" <= lead <= b"\xc6" for lead in leads)
+    return "cp950" if 2 * common >= len(leads) and _decodes(data, "cp950") else "cp1252"
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeError:
+        return False
+    return True

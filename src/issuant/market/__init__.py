@@ -1,0 +1,1 @@
+"""What is observed on a date."""

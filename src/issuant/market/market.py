@@ -1,0 +1,142 @@
+"""Everything that is observed on one date."""
+
+import datetime
+from collections.abc import Iterable, Iterator, Sequence
+from typing import ClassVar, Literal, Self, TypeAlias
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from issuant.errors import InputError, suggestion
+from issuant.market import correlations as pairs
+from issuant.market.calendars import Calendar, CalendarChanges, standard_name
+from issuant.market.curves import Curve, Rates, pillars
+from issuant.market.day_counts import DayCount, year_fraction
+from issuant.market.fields import Date, Name, Positive, Rate
+from issuant.market.terms import Terms
+from issuant.market.underlyings import Underlying
+from issuant.numerics.arrays import Floats
+
+ModelName: TypeAlias = Literal["black-scholes", "heston"]
+
+
+class Market(Terms):
+    """Curves, spots, model parameters and past fixings, as of one date."""
+
+    root: ClassVar[str] = "market"
+
+    date: Date
+    """The valuation date."""
+    day_count: DayCount = "ACT/365F"
+    """The one clock of curves and models."""
+    model: ModelName | None = None
+    """The model to use when none is asked for."""
+    credit_spread: Rate = 0.0
+    """The issuer's continuous spread, added to the zero rate in discounting but not in drifts."""
+    curves: dict[Name, Curve] = Field(default_factory=dict)
+    """Interest rates by currency."""
+    underlyings: dict[Name, Underlying]
+    """Indices, stocks and exchange rates by name."""
+    correlations: pairs.Correlations = Field(default_factory=dict)
+    """Correlations by pair; `default` fills the pairs not named."""
+    calendars: dict[Name, CalendarChanges] = Field(default_factory=dict)
+    """Extra closed and open days by calendar."""
+    fixings: dict[Name, dict[Date, Positive]] = Field(default_factory=dict, repr=False)
+    """Past closing levels by underlying and date."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        pairs.check_table(self.correlations, self.underlyings)
+        for key, rates in self._term_structures():
+            try:
+                pillars(rates, self.date, self.day_count)
+            except InputError as error:
+                raise InputError(error.cause, f"{key}.{error.key}") from None
+        for name, changes in self.calendars.items():
+            try:
+                standard_name(changes.base or name)
+            except InputError as error:
+                mend = "" if changes.base else " (a calendar of your own needs a base)"
+                raise InputError(error.cause + mend, f"calendars.{name}") from None
+        return self
+
+    def _term_structures(self) -> Iterator[tuple[str, Rates]]:
+        for currency, curve in self.curves.items():
+            yield f"curves.{currency}.zero", curve.zero
+        for name, underlying in self.underlyings.items():
+            if underlying.dividend_yield is not None:
+                yield f"underlyings.{name}.dividend_yield", underlying.dividend_yield
+
+    def cautions(self) -> Iterator[str]:
+        """Yield a warning for each curve that looks older than the market."""
+        for key, rates in self._term_structures():
+            if pillars(rates, self.date, self.day_count)[0][0] < 0:
+                yield f"market.{key} has pillars before the market's date; is it out of date?"
+
+    def underlying(self, name: str) -> Underlying:
+        """Return an underlying, or refuse."""
+        if name not in self.underlyings:
+            cause = f'the trade needs an underlying "{name}"; {suggestion(name, self.underlyings)}'
+            raise InputError(cause, "market.underlyings")
+        return self.underlyings[name]
+
+    def curve(self, currency: str) -> Curve:
+        """Return a currency's curve, or refuse."""
+        if currency not in self.curves:
+            cause = f'the {currency} curve is missing; add [curves.{currency}] with zero = "2%"'
+            raise InputError(cause + " or a table of pillars", f"market.curves.{currency}")
+        return self.curves[currency]
+
+    def calendar(self, names: Sequence[str]) -> Calendar:
+        """Return the joint calendar that a trade names."""
+        try:
+            return Calendar.joint(names, self.calendars)
+        except InputError as error:
+            raise InputError(error.cause, "trade.calendar") from None
+
+    def times(self, days: Iterable[datetime.date]) -> Floats:
+        """Return the years from the market's date to each day."""
+        return np.array([year_fraction(self.day_count, self.date, day) for day in days])
+
+    def discount_factors(self, currency: str, times: Floats) -> Floats:
+        """Return today's value of the issuer's promise to pay 1 at each time."""
+        return np.exp(-(self._zero_rates(currency, times) + self.credit_spread) * times)
+
+    def forwards(self, name: str, times: Floats) -> Floats:
+        """Return an underlying's forward levels in its own currency."""
+        underlying = self.underlying(name)
+        if underlying.foreign:
+            income = self._zero_rates(underlying.foreign, times)
+        else:
+            income = self._interpolate(underlying.dividend_yield or 0.0, times)
+        carry = self._zero_rates(underlying.currency, times) - income
+        return underlying.spot * np.exp(carry * times)
+
+    def known_levels(self, names: Sequence[str], days: Sequence[datetime.date]) -> Floats:
+        """Return levels by day and underlying: fixings before the market's date, then spots."""
+        past = sorted({day for day in days if day < self.date})
+        for name in names:
+            if missing := [day for day in past if day not in self.fixings.get(name, {})]:
+                more = f" and {len(missing) - 1} more, up to {missing[-1]}" if missing[1:] else ""
+                raise InputError(
+                    f"the trade needs the fixing of {name} on {missing[0]}{more}; "
+                    f'give past closes with fixings = "FILE.csv"',
+                    "market.fixings",
+                )
+        levels = [
+            self.fixings[name][day] if day < self.date else self.underlying(name).spot
+            for day in days
+            for name in names
+        ]
+        return np.array(levels).reshape(len(days), len(names))
+
+    def with_underlying(self, name: str, **changes: object) -> "Market":
+        """Return a copy with fields of one underlying replaced, unchecked."""
+        changed = self.underlying(name).model_copy(update=changes)
+        return self.model_copy(update={"underlyings": self.underlyings | {name: changed}})
+
+    def _zero_rates(self, currency: str, times: Floats) -> Floats:
+        return self._interpolate(self.curve(currency).zero, times)
+
+    def _interpolate(self, rates: Rates, times: Floats) -> Floats:
+        return np.interp(times, *pillars(rates, self.date, self.day_count))

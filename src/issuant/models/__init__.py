@@ -1,0 +1,1 @@
+"""How prices move. A model knows nothing of what is promised."""

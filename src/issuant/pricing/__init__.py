@@ -1,0 +1,1 @@
+"""Join a product and a model."""

@@ -1,0 +1,188 @@
+"""Fitting and applying the issuer's rule for calling.
+
+The method is that of Longstaff and Schwartz, "Valuing American Options by Simulation: A Simple
+Least-Squares Approach": walk backwards through the decisions, at each one regressing what the
+paths go on to pay on their state.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from issuant.numerics.arrays import Flags, Floats, Singles
+from issuant.numerics.executor import Workers
+from issuant.numerics.regression import solve_normal_equations
+from issuant.pricing.features import Features
+from issuant.pricing.paths import BlockFlows
+from issuant.products.contract import CallRight
+
+BAND_SHARE = 0.4
+
+
+class Walk:
+    """A block of paths, on the way back from the last decision to the first."""
+
+    def __init__(self, block: BlockFlows, right: CallRight, discount_factors: Floats) -> None:
+        self._states = block.states
+        self._periods = right.periods
+        self._prices = right.amount * discount_factors[list(right.periods)]
+        # Row k sums the flows after the call before k, up to and including call k's coupon.
+        self._legs = np.add.reduceat(block.flows, [0, *(period + 1 for period in right.periods)])
+        self.later = self._legs[-1].copy()
+        """What each path pays after the present decision's period, under the later decisions."""
+        self.next_saving = np.zeros_like(self.later)
+        """What the issuer saves at each path's next later call, or 0."""
+        self.last_period = np.full(self.later.size, len(block.flows) - 1)
+        """The period after which each path is called; the number of periods if it never is."""
+
+    def state(self, decision: int) -> Singles:
+        """Return the model's state at a decision."""
+        return np.asarray(self._states[decision])
+
+    def saving(self, decision: int) -> Floats:
+        """Return what calling now would turn out to save the issuer."""
+        return np.asarray(self.later - self._prices[decision])
+
+    def step_back(self, decision: int, calls: Flags) -> None:
+        """Call on some paths, and go to the decision before. After the first, `later` is all."""
+        self.next_saving = np.where(calls, self.saving(decision), self.next_saving)
+        self.last_period = np.where(calls, self._periods[decision], self.last_period)
+        self.later = np.where(calls, self._prices[decision], self.later) + self._legs[decision]
+
+
+class Decision(Protocol):
+    """The fitted rule for one date."""
+
+    def calls(self, features: Singles, saving: Floats) -> Flags:
+        """Say on which paths the issuer calls."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One block's data for one date's regression."""
+
+    features: Singles
+    saving: Floats
+    next_saving: Floats
+
+
+Fit = Callable[[Sequence[Sample], Workers], Decision]
+
+
+@dataclass(frozen=True)
+class _ExpectedSaving:
+    """Call if the fitted saving is positive. The realised saving is never looked at."""
+
+    coefficients: Floats
+    band: float = 0.0
+    coefficients_in_band: Floats | None = None
+
+    def calls(self, features: Singles, saving: Floats) -> Flags:
+        precise = features.astype(np.float64)
+        fitted = self.coefficients @ precise
+        if self.coefficients_in_band is not None:
+            near = np.abs(fitted) <= self.band
+            fitted = np.where(near, self.coefficients_in_band @ precise, fitted)
+        return np.asarray(fitted > 0)
+
+
+@dataclass(frozen=True)
+class _Hindsight:
+    """Call if the realised saving is positive and beats the fitted saving of a later call."""
+
+    coefficients: Floats
+
+    def calls(self, features: Singles, saving: Floats) -> Flags:
+        return np.asarray(saving > np.maximum(self.coefficients @ features.astype(np.float64), 0))
+
+
+def _regress(
+    data: Callable[[int], tuple[Singles, Floats]], blocks: int, workers: Workers
+) -> Floats:
+    """Regress on each block's (features, targets), adding the blocks' sums in order."""
+
+    def sums(block: int) -> Floats:
+        features, targets = data(block)
+        rows = np.empty((len(features) + 1, targets.size))
+        rows[:-1], rows[-1] = features, targets
+        return rows @ rows.T
+
+    total = np.sum(list(workers.map(sums, range(blocks))), axis=0)
+    return solve_normal_equations(total[:-1, :-1], total[:-1, -1])
+
+
+def fit_once(samples: Sequence[Sample], workers: Workers) -> _ExpectedSaving:
+    """Regress the saving on all paths."""
+    data = [(sample.features, sample.saving) for sample in samples]
+    return _ExpectedSaving(_regress(data.__getitem__, len(data), workers))
+
+
+def fit_twice(samples: Sequence[Sample], workers: Workers) -> Decision:
+    """Regress on all paths, then again on those where the decision is close.
+
+    The second fit knows nothing of paths outside its band, and is never used there.
+    """
+    first = fit_once(samples, workers).coefficients
+    distances = list(workers.map(lambda sample: np.abs(first @ sample.features), samples))
+    band = float(np.quantile(np.concatenate(distances), BAND_SHARE, method="higher"))
+
+    def inside_band(block: int) -> tuple[Singles, Floats]:
+        near = distances[block] <= band
+        return samples[block].features.compress(near, axis=1), samples[block].saving[near]
+
+    return _ExpectedSaving(first, band, _regress(inside_band, len(samples), workers))
+
+
+def fit_with_hindsight(samples: Sequence[Sample], workers: Workers) -> Decision:
+    """Fit figure 12 of Tsai's paper, which reads each path's future."""
+
+    def worth_calling(block: int) -> tuple[Singles, Floats]:
+        sample = samples[block]
+        paths = sample.saving > 0
+        return sample.features.compress(paths, axis=1), sample.next_saving[paths]
+
+    return _Hindsight(_regress(worth_calling, len(samples), workers))
+
+
+@dataclass(frozen=True)
+class Rule:
+    """When the issuer calls."""
+
+    features: Features
+    decisions: tuple[Decision, ...]
+
+    @classmethod
+    def train(
+        cls,
+        walks: Sequence[Walk],
+        features: Features,
+        fit: Fit,
+        count: int,
+        workers: Workers,
+        report: Callable[[int], None],
+    ) -> "Rule":
+        """Fit `count` decisions, using up `walks`; `report` hears how many are done."""
+
+        def advance(block: int, index: int) -> Sample:
+            walk = walks[block]
+            if decisions:
+                sample = samples[block]
+                walk.step_back(index + 1, decisions[0].calls(sample.features, sample.saving))
+            return Sample(features(index, walk.state(index)), walk.saving(index), walk.next_saving)
+
+        decisions: list[Decision] = []
+        samples: list[Sample] = []
+        for index in reversed(range(count)):
+            samples = list(workers.map(partial(advance, index=index), range(len(walks))))
+            decisions.insert(0, fit(samples, workers))
+            report(len(decisions))
+        return cls(features, tuple(decisions))
+
+    def apply(self, walk: Walk, moves: Singles) -> None:
+        """Take `walk` back to today; `moves[decision, state]` is added to what the rule sees."""
+        for index in reversed(range(len(self.decisions))):
+            features = self.features(index, walk.state(index) + moves[index, :, None])
+            walk.step_back(index, self.decisions[index].calls(features, walk.saving(index)))

@@ -1,0 +1,92 @@
+"""The functions of a path's state on which the value of continuing is regressed.
+
+Features belong to the unbumped market. A bumped scenario is seen through them by moving x with
+its forward, which keeps the rule fixed as a function of the levels.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement, count
+from typing import Protocol
+
+import numpy as np
+
+from issuant.numerics.arrays import Floats, Integers, Singles
+from issuant.pricing.feature_kernels import barrier_scores, multiply_rows
+from issuant.pricing.scenario import Scenario
+from issuant.products.contract import Barrier
+
+HORIZONS = np.array([0.25, 1.0, 4.0])
+
+
+class Features(Protocol):
+    """A regression basis whose first feature is the constant 1."""
+
+    def __call__(self, decision: int, state: Singles) -> Singles:
+        """Return `[feature, path]` from the model's `state[state, path]` at one decision."""
+
+
+class QuadraticFeatures:
+    """Tsai's basis: 1, the levels, their squares and their products."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._count = len(scenario.payoff.underlyings)
+
+    def __call__(self, decision: int, state: Singles) -> Singles:
+        """Measure levels in forwards, which spans the same functions."""
+        levels = np.exp(np.minimum(state[: self._count], np.float32(20)))
+        terms = [np.ones_like(levels[0]), *levels]
+        return np.array([a * b for a, b in combinations_with_replacement(terms, 2)])
+
+
+class BarrierFeatures:
+    """Smooth steps at the payoff's barriers, which can follow the hump between them.
+
+    For each horizon and barrier, a score is the logistic of the expected distance to the barrier
+    in deviations. The features are 1, the scores, each horizon's product of all scores, and,
+    if the model has regimes, those times the regimes of the assets that they concern.
+    """
+
+    def __init__(self, scenario: Scenario, barriers: Sequence[Barrier], times: Floats) -> None:
+        self._model = scenario.model
+        self._forecast = scenario.model.forecast(HORIZONS)
+        self._assets = np.array([barrier.underlying for barrier in barriers], dtype=np.int64)
+        self._sides = np.array([barrier.side for barrier in barriers], dtype=np.float32)
+        ahead = times[:, None] + HORIZONS
+        self._offsets = np.empty((*ahead.shape, len(barriers)), dtype=np.float32)
+        for column, barrier in enumerate(barriers):
+            forwards = scenario.market.forwards(self._model.assets.names[barrier.underlying], ahead)
+            self._offsets[..., column] = np.log(forwards / barrier.level)
+        self._watched = np.unique(self._assets) if self._model.has_regimes else self._assets[:0]
+        self._scores = slice(1, 1 + HORIZONS.size * len(barriers))
+        self._regimes = slice(self._scores.stop, self._scores.stop + self._watched.size)
+        self._count, self._recipe = self._plan_products()
+
+    def _plan_products(self) -> tuple[int, Integers]:
+        """Return the number of features, and how those after the regimes are multiplied up."""
+        regime_row = dict(zip(self._watched.tolist(), count(self._regimes.start), strict=False))
+        new_rows = count(self._regimes.stop)
+        recipe = []
+        score_rows = np.arange(self._scores.start, self._scores.stop).reshape(HORIZONS.size, -1)
+        for scores in score_rows.tolist():
+            if len(scores) > 1:
+                joint = next(new_rows)
+                recipe.append((joint, scores[0], scores[1]))
+                recipe += [(joint, joint, score) for score in scores[2:]]
+                recipe += [(next(new_rows), joint, row) for row in regime_row.values()]
+            if regime_row:
+                pairs = zip(scores, self._assets.tolist(), strict=True)
+                recipe += [(next(new_rows), score, regime_row[asset]) for score, asset in pairs]
+        return next(new_rows), np.array(recipe, dtype=np.int64).reshape(-1, 3)
+
+    def __call__(self, decision: int, state: Singles) -> Singles:
+        """Ask the model what each path expects, and score that against the barriers."""
+        paths = state.shape[1]
+        outlook = self._forecast(state[len(self._model.assets.names) :])
+        features = np.empty((self._count, paths), dtype=np.float32)
+        features[0] = 1
+        scores = features[self._scores].reshape(HORIZONS.size, self._assets.size, paths)
+        barriers = (self._assets, self._sides, self._offsets[decision])
+        barrier_scores(scores, state, outlook.drift, outlook.variance, *barriers)
+        features[self._regimes] = outlook.regimes[self._watched]
+        multiply_rows(features, self._recipe)
+        return features

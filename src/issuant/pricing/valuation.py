@@ -1,0 +1,102 @@
+"""The result of pricing a trade."""
+
+import dataclasses
+import datetime
+from dataclasses import dataclass, field
+from typing import Any
+
+ByName = dict[str, float]
+ByPair = dict[str, dict[str, float]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PeriodValue:
+    """One coupon period that is not yet paid."""
+
+    start: datetime.date
+    end: datetime.date
+    payment_date: datetime.date
+    notice_date: datetime.date | None
+    """When the issuer decides on a call; None if it cannot call here."""
+    observations: int
+    discount_factor: float
+    expected_coupon: float
+    """Undiscounted, counting nothing on paths that were called earlier."""
+    call_probability: float
+    """The chance that the note is called for this payment date, and not before."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Valuation:
+    """A trade's value to its holder, how it was found, and what else was learned.
+
+    A field that does not apply is None. A standard error is 0 where nothing was sampled.
+    """
+
+    value: float
+    """In `currency`, including accrued coupon and anything paid on `date` itself."""
+    standard_error: float
+    currency: str
+    date: datetime.date
+    spots: ByName
+    """The underlyings' levels that were used."""
+
+    model: str
+    method: str
+    """`exact` or `monte-carlo`: the one that ran."""
+    scheme: str | None = None
+    paths: int | None = None
+    steps: int | None = None
+    seed: int | None = None
+    exercise: str | None = None
+    training_paths: int | None = None
+    variance_reduction: str | None = None
+    """`none` or `control`: what was applied."""
+
+    straight_value: float | None = None
+    """The note's value without the issuer's remaining calls."""
+    straight_value_standard_error: float | None = None
+    call_value: float | None = None
+    """`straight_value` less `value`: what those calls are worth to the issuer."""
+    call_value_standard_error: float | None = None
+    expected_life: float | None = None
+    """The mean years of unpaid periods lived, the running one counted whole."""
+    average_coupon: float | None = None
+    """The mean over paths of coupons / notional / life."""
+    periods: tuple[PeriodValue, ...] | None = field(default=None, repr=False)
+
+    delta: ByName | None = None
+    """By underlying, per unit of spot."""
+    delta_standard_error: ByName | None = None
+    gamma: ByName | None = None
+    """By underlying, per unit of spot squared."""
+    gamma_standard_error: ByName | None = None
+    vega: ByName | None = None
+    """By underlying, per 1.00 of volatility; under Heston, of sqrt(v0) and sqrt(theta) both."""
+    vega_standard_error: ByName | None = None
+    rate_sensitivity: ByName | None = None
+    """By currency, per 1.00 of a parallel move in its zero rates."""
+    rate_sensitivity_standard_error: ByName | None = None
+    correlation_sensitivity: ByPair | None = None
+    """By pair of underlyings, per 1.00 of their correlation."""
+    correlation_sensitivity_standard_error: ByPair | None = None
+
+    warnings: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints: plain data, without the fields that do not apply."""
+        plain: dict[str, Any] = _plain(dataclasses.asdict(self))
+        return {key: value for key, value in plain.items() if value is not None}
+
+    def __repr__(self) -> str:
+        shown = (f.name for f in dataclasses.fields(self) if f.repr)
+        given = ((name, getattr(self, name)) for name in shown)
+        return f"Valuation({', '.join(f'{n}={v!r}' for n, v in given if v not in (None, ()))})"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return value.isoformat() if isinstance(value, datetime.date) else value

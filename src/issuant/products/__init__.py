@@ -1,0 +1,1 @@
+"""What is promised. A product knows nothing of how prices move."""
