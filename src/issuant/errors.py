@@ -25,7 +25,7 @@ class InputError(IssuantError, ValueError):
         self.cause, self.key, self.file, self.line = cause, key, file, line
 
     def __str__(self) -> str:
-        place = ", ".join(filter(None, [self.file, self.line and f"line {self.line}"]))
+        place = ", ".join(filter(None, [self.file, f"line {self.line}" if self.line else None]))
         return ": ".join(filter(None, [place, self.key, self.cause]))
 
 

@@ -1,5 +1,6 @@
 """The `issuant` command."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -40,4 +41,10 @@ def main() -> None:
     """Run the command line."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A console's code page may lack a user's names.
         sys.stdout.reconfigure(errors="backslashreplace")
-    app(prog_name="issuant")
+    # Importing Numba makes objects by the hundred thousand, none of them garbage. Searching
+    # them, as it goes and again at exit, would take a quarter of a short run.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="issuant")
+    finally:
+        gc.freeze()

@@ -46,9 +46,9 @@ def reporting(context: typer.Context) -> Iterator[None]:
             yield
         except IssuantError as error:
             if isinstance(error, InputError) and error.file is None:
-                flags = {parameter.name: parameter.opts[0] for parameter in context.command.params}
-                if flags.get(error.key, "").startswith("--") and error.key != "market":
-                    error.key = flags[error.key]
+                for parameter in context.command.params:
+                    if parameter.name == error.key and not parameter.required:
+                        error.key = parameter.opts[0]
             say(f"error: {error}")
             raise typer.Exit(BAD_INPUT) from None
         except KeyboardInterrupt:

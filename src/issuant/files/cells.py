@@ -18,7 +18,7 @@ _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 def without_placeholders(cells: pl.Series) -> pl.Series:
     """Empty the cells that only say that there is no value."""
-    return cells.set(cells.is_in(_ABSENT).fill_null(False), None)  # type: ignore[arg-type]
+    return cells.set(cells.is_in(_ABSENT).fill_null(False), None)
 
 
 def to_numbers(cells: pl.Series, mark: DecimalMark) -> pl.Series:

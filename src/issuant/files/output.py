@@ -1,6 +1,5 @@
 """Writing files whole or not at all."""
 
-import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,7 +26,7 @@ def replacing(path: Path) -> Iterator[Path]:
             if target.is_file():
                 scratch.chmod(target.stat().st_mode)
             yield scratch
-            os.replace(scratch, target)
+            scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:

@@ -47,7 +47,7 @@ def assign(fields: dict[str, Any], path: tuple[str, ...], value: object, root: s
     """Set or add one field in nested tables and lists. A list's items count from 0."""
     holder: Any = fields
     for depth, part in enumerate(path):
-        key: str | int = part
+        key: Any = part
         if isinstance(holder, list) and part.isdecimal() and int(part) < len(holder):
             key = int(part)
         elif not isinstance(holder, dict):

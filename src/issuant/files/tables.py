@@ -11,6 +11,7 @@ import polars as pl
 
 from issuant.errors import InputError
 from issuant.files import cells
+from issuant.files.cells import DecimalMark
 from issuant.files.grids import LINE, Grid, read_grid
 from issuant.market.fields import FIRST_YEAR, LAST_YEAR
 from issuant.market.terms import shown
@@ -110,7 +111,7 @@ class Table:
                 return folded.index(heading)
         return None
 
-    def _decimal_mark(self, text: pl.Series) -> cells.DecimalMark:
+    def _decimal_mark(self, text: pl.Series) -> DecimalMark:
         """Tell 1.234 from 1,234 by the column, else the separator, else the other columns."""
         if self.separator != ";" and not text.str.contains(",", literal=True).any():
             return "."

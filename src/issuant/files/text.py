@@ -7,15 +7,19 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from issuant.errors import InputError
 
 MOST_BYTES = 4 << 30
-_UNPACKERS = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_UNPACKERS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -34,7 +38,7 @@ def open_unpacked(path: Path) -> Iterator[IO[bytes]]:
             start, stream = raw.peek(8), cast(IO[bytes], raw)
             for magic, unpack in _UNPACKERS.items():
                 if start.startswith(magic):
-                    stream = stack.enter_context(cast(IO[bytes], unpack(raw)))
+                    stream = stack.enter_context(unpack(raw))
             if start.startswith(b"PK\x03\x04"):
                 archive = stack.enter_context(zipfile.ZipFile(raw))
                 if "[Content_Types].xml" in archive.namelist():  # A workbook is read whole.

@@ -50,7 +50,7 @@ class Assets:
 
 
 def _exchange_rate(name: str, payout: str, market: Market) -> str:
-    """Return the rate between an underlying's currency and the payout's, or itself if they agree."""
+    """Name the rate between an underlying's currency and the payout's; itself if they agree."""
     own = market.underlying(name).currency
     if own == payout:
         return name

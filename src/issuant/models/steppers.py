@@ -57,7 +57,12 @@ class HestonStepper:
         own_constants = qe_constants if scheme == "qe" else euler_constants
         by_asset = []
         for p, weight in zip(parameters, assets.quanto_weights, strict=True):
-            shared = [weight * np.sqrt(dt), p.rho, np.sqrt(1 - p.rho**2), p.sigma]
+            shared: list[Floats | float] = [
+                weight * np.sqrt(dt),
+                p.rho,
+                np.sqrt(1 - p.rho**2),
+                p.sigma,
+            ]
             by_asset.append(np.stack(np.broadcast_arrays(*shared, *own_constants(p, dt)), axis=1))
         self._constants = np.stack(by_asset, axis=1).astype(np.float32)
 

@@ -21,13 +21,22 @@ _SHARED_SOURCES = (Path(__file__), Path(__file__).with_name("lane_math.py"))
 _STAMP = hashlib.sha256(b"".join(path.read_bytes() for path in _SHARED_SOURCES)).hexdigest()[:8]
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, releasing the GIL, and cache it on disk."""
+def _compile(function: Function, options: dict[str, Any]) -> Function:
     function.__qualname__ += f"_{_STAMP}"
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder can be written to: compile in every run.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, releasing the GIL, and cache it on disk."""
+    return _compile(function, _OPTIONS)
+
+
+def summing_kernel(function: Function) -> Function:
+    """Compile a kernel whose sums may be reordered, in one fixed way, so that they vectorise."""
+    return _compile(function, _OPTIONS | {"fastmath": {"contract", "reassoc"}})
 
 
 def inlined(function: Function) -> Function:
@@ -35,7 +44,7 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
-class _FirstCompilation(event.Listener):
+class _FirstCompilation(event.Listener):  # type: ignore[misc]
     def __init__(self, announce: Callable[[], None]) -> None:
         self._pending = [announce]
 

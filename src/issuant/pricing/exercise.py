@@ -15,6 +15,7 @@ import numpy as np
 from issuant.numerics.arrays import Flags, Floats, Singles
 from issuant.numerics.executor import Workers
 from issuant.numerics.regression import solve_normal_equations
+from issuant.numerics.regression_kernels import normal_sums, predict
 from issuant.pricing.features import Features
 from issuant.pricing.paths import BlockFlows
 from issuant.products.contract import CallRight
@@ -81,11 +82,10 @@ class _ExpectedSaving:
     coefficients_in_band: Floats | None = None
 
     def calls(self, features: Singles, saving: Floats) -> Flags:
-        precise = features.astype(np.float64)
-        fitted = self.coefficients @ precise
+        fitted = predict(self.coefficients, features)
         if self.coefficients_in_band is not None:
             near = np.abs(fitted) <= self.band
-            fitted = np.where(near, self.coefficients_in_band @ precise, fitted)
+            fitted = np.where(near, predict(self.coefficients_in_band, features), fitted)
         return np.asarray(fitted > 0)
 
 
@@ -96,28 +96,20 @@ class _Hindsight:
     coefficients: Floats
 
     def calls(self, features: Singles, saving: Floats) -> Flags:
-        return np.asarray(saving > np.maximum(self.coefficients @ features.astype(np.float64), 0))
+        return np.asarray(saving > np.maximum(predict(self.coefficients, features), 0))
 
 
-def _regress(
-    data: Callable[[int], tuple[Singles, Floats]], blocks: int, workers: Workers
-) -> Floats:
-    """Regress on each block's (features, targets), adding the blocks' sums in order."""
-
-    def sums(block: int) -> Floats:
-        features, targets = data(block)
-        rows = np.empty((len(features) + 1, targets.size))
-        rows[:-1], rows[-1] = features, targets
-        return rows @ rows.T
-
-    total = np.sum(list(workers.map(sums, range(blocks))), axis=0)
-    return solve_normal_equations(total[:-1, :-1], total[:-1, -1])
+def _regress(data: Sequence[tuple[Singles, Floats, Flags]], workers: Workers) -> Floats:
+    """Regress on each block's features, targets and chosen paths, adding the blocks in order."""
+    lower = np.tril(np.sum(list(workers.map(lambda block: normal_sums(*block), data)), axis=0))
+    sums = lower + np.tril(lower, -1).T
+    return solve_normal_equations(sums[:-1, :-1], sums[:-1, -1])
 
 
 def fit_once(samples: Sequence[Sample], workers: Workers) -> _ExpectedSaving:
     """Regress the saving on all paths."""
-    data = [(sample.features, sample.saving) for sample in samples]
-    return _ExpectedSaving(_regress(data.__getitem__, len(data), workers))
+    data = [(s.features, s.saving, np.ones(s.saving.size, dtype=np.bool_)) for s in samples]
+    return _ExpectedSaving(_regress(data, workers))
 
 
 def fit_twice(samples: Sequence[Sample], workers: Workers) -> Decision:
@@ -126,25 +118,18 @@ def fit_twice(samples: Sequence[Sample], workers: Workers) -> Decision:
     The second fit knows nothing of paths outside its band, and is never used there.
     """
     first = fit_once(samples, workers).coefficients
-    distances = list(workers.map(lambda sample: np.abs(first @ sample.features), samples))
-    band = float(np.quantile(np.concatenate(distances), BAND_SHARE, method="higher"))
-
-    def inside_band(block: int) -> tuple[Singles, Floats]:
-        near = distances[block] <= band
-        return samples[block].features.compress(near, axis=1), samples[block].saving[near]
-
-    return _ExpectedSaving(first, band, _regress(inside_band, len(samples), workers))
+    distances = list(workers.map(lambda s: np.abs(predict(first, s.features)), samples))
+    pooled = np.concatenate(distances)
+    rank = int(BAND_SHARE * pooled.size)
+    band = float(np.partition(pooled, rank)[rank])
+    data = [(s.features, s.saving, d <= band) for s, d in zip(samples, distances, strict=True)]
+    return _ExpectedSaving(first, band, _regress(data, workers))
 
 
 def fit_with_hindsight(samples: Sequence[Sample], workers: Workers) -> Decision:
     """Fit figure 12 of Tsai's paper, which reads each path's future."""
-
-    def worth_calling(block: int) -> tuple[Singles, Floats]:
-        sample = samples[block]
-        paths = sample.saving > 0
-        return sample.features.compress(paths, axis=1), sample.next_saving[paths]
-
-    return _Hindsight(_regress(worth_calling, len(samples), workers))
+    data = [(s.features, s.next_saving, s.saving > 0) for s in samples]
+    return _Hindsight(_regress(data, workers))
 
 
 @dataclass(frozen=True)

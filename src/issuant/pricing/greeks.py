@@ -51,8 +51,8 @@ def bumps(base: Scenario, sizes: BumpSizes) -> Iterator[Bump]:
     for name in names:
         yield _slope(base, ("vega", name), partial(_move_volatility, base, name), sizes.volatility)
     for currency in _currencies(base):
-        move = partial(_move_curve, market, currency)
-        yield _slope(base, ("rate_sensitivity", currency), move, sizes.rate)
+        move_curve = partial(_move_curve, market, currency)
+        yield _slope(base, ("rate_sensitivity", currency), move_curve, sizes.rate)
     for pair in combinations(names, 2):
         move = partial(_move_correlation, base, pair)
         yield _slope(base, ("correlation_sensitivity", *pair), move, sizes.correlation)

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from rich import box
+from rich.console import JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
@@ -22,7 +23,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 
     layout = Table(box=box.SIMPLE_HEAD, show_header=any(headings), show_edge=False, pad_edge=False)
     layout.padding = (0, 1, 0, 0)
     for position, heading in enumerate(headings):
-        side = "left" if position < labels else "right"
+        side: JustifyMethod = "left" if position < labels else "right"
         layout.add_column(Text(printable(heading)), justify=side, overflow="fold")
     for row in rows:
         layout.add_row(*(Text(printable(cell)) for cell in row))
