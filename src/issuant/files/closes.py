@@ -11,7 +11,16 @@ from issuant.files.tables import Table, TableSource, read_table
 _HEADINGS = {
     "date": ("day", "日期", "交易日期"),
     "underlying": ("symbol", "ticker", "code", "name", "證券代號", "代號"),
-    "close": ("fixing", "level", "price", "value", "收盤價", "收盤指數"),
+    "close": (
+        "closing price",
+        "closing index",
+        "fixing",
+        "level",
+        "price",
+        "value",
+        "收盤價",
+        "收盤指數",
+    ),
 }
 
 

@@ -26,6 +26,8 @@ class Document:
     fields: dict[str, Any]
     file: Path | None
     overridden: tuple[tuple[str, ...], ...]
+    built: Terms | None = None
+    """The terms that were given in code, if any."""
 
     @classmethod
     def open(cls, source: Source, root: str, overrides: Overrides) -> "Document":
@@ -39,7 +41,9 @@ class Document:
         else:
             raise InputError(f"must be a file, a mapping or terms, not {shown(source)}", root)
         own = {path[1:]: value for path, value in overrides.items() if path[0] == root}
-        document = cls(root, fields, file, tuple(own))
+        document = cls(
+            root, fields, file, tuple(own), source if isinstance(source, Terms) else None
+        )
         with document.blame():
             _check_format(fields.pop("format", None if file else FORMAT), root)
             for path, value in own.items():

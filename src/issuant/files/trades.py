@@ -11,6 +11,8 @@ def build_trade(document: Document) -> Trade:
     """Check a term sheet as the product that its `type` names."""
     kind = document.fields.get("type")
     with document.blame():
+        if isinstance(document.built, Trade):
+            return type(document.built)(**document.fields)
         if kind is None:
             cause = f"this key is missing; a term sheet's type is one of {', '.join(PRODUCTS)}"
             raise InputError(cause, "trade.type")

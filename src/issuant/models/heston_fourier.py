@@ -28,7 +28,7 @@ _UNDERFLOW = -700.0
 
 def memory(kappa: float, times: Floats) -> Floats:
     """Return (1 - exp(-kappa t)) / kappa: how long a variance shock lasts within time t."""
-    return times if kappa < 1e-100 else np.asarray(-np.expm1(-kappa * times) / kappa)
+    return np.asarray(times if kappa < 1e-100 else -np.expm1(-kappa * times) / kappa)
 
 
 def option_values(model: HestonParameters, sign: int, log_strikes: Floats, times: Floats) -> Floats:
