@@ -28,13 +28,13 @@ _UNDERFLOW = -700.0
 
 def memory(kappa: float, times: Floats) -> Floats:
     """Return (1 - exp(-kappa t)) / kappa: how long a variance shock lasts within time t."""
-    return np.asarray(times if kappa < 1e-100 else -np.expm1(-kappa * times) / kappa)
+    return times if kappa < 1e-100 else -np.expm1(-kappa * times) / kappa
 
 
 def option_values(model: HestonParameters, sign: int, log_strikes: Floats, times: Floats) -> Floats:
     """Return undiscounted calls (+1) or puts (-1), per unit of forward."""
     strikes = np.exp(log_strikes)
-    values = np.maximum(sign * (1 - strikes), 0)
+    values: Floats = np.maximum(sign * (1 - strikes), 0)
     live = _mean_variance(model, times) > _NO_VARIANCE
     if live.any():
         integral, shift = _invert(model, log_strikes[live], times[live], option=True)

@@ -8,7 +8,7 @@ comes from 31 bits, so no normal lies beyond 6.67 deviations.
 import numpy as np
 from numpy.typing import NDArray
 
-from issuant.numerics.arrays import Singles
+from issuant.numerics.arrays import Singles, aligned_singles
 from issuant.numerics.compiled import inlined, kernel
 from issuant.numerics.lane_math import bits_of, f32, from_bits, log, sin_cos_pi
 
@@ -21,7 +21,8 @@ class NormalStream:
     def __init__(self, seed: int, key: tuple[int, ...], lanes: int) -> None:
         source = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key))
         words = source.random_raw(2 * lanes).astype("<u8").view("<u4")
-        self.state = np.ascontiguousarray(words.reshape(lanes, 4).T, dtype=u32)
+        self.state = aligned_singles(4, lanes).view(u32)
+        self.state[:] = words.reshape(lanes, 4).T
 
     def fill(self, out: Singles) -> None:
         """Overwrite `out`, an even number of rows by one column for each lane."""

@@ -1,12 +1,13 @@
 """Training the issuer's rule that the settings ask for, on paths of its own."""
 
 from datetime import date
+from itertools import islice
 
 from issuant.errors import InputError
 from issuant.numerics.executor import Workers
 from issuant.pricing.exercise import Rule, Walk, fit_once, fit_twice, fit_with_hindsight
 from issuant.pricing.features import BarrierFeatures, Features, QuadraticFeatures
-from issuant.pricing.paths import Block, Simulation, blocks
+from issuant.pricing.paths import BlockFlows, Simulation, blocks
 from issuant.pricing.scenario import Scenario
 from issuant.pricing.settings import Progress, Settings
 from issuant.pricing.time_grid import TimeGrid
@@ -14,6 +15,7 @@ from issuant.products.contract import CallRight
 
 VALUATION_STREAM, TRAINING_STREAM = 0, 1
 _MOST_TRAINING_BYTES = 8 << 30
+_BLOCKS_PER_WALK = 3  # One block's share of a regression is too little to hand to a thread.
 _FITS = {"regression": fit_twice, "quadratic": fit_once, "hindsight": fit_with_hindsight}
 
 
@@ -43,16 +45,12 @@ def train_rule(
             "training_paths",
         )
 
-    def start_walk(block: Block) -> Walk:
-        return Walk(next(simulation.run(block)), right, base.discount_factors)
-
     stream = VALUATION_STREAM if settings.exercise == "hindsight" else TRAINING_STREAM
+    simulated = workers.map(lambda b: next(simulation.run(b)), blocks(settings.seed, stream, paths))
     walks: list[Walk] = []
-    done = 0
-    for walk in workers.map(start_walk, blocks(settings.seed, stream, paths)):
-        walks.append(walk)
-        done += walk.later.size
-        progress("training", done, paths)
+    while parts := list(islice(simulated, _BLOCKS_PER_WALK)):
+        walks.append(Walk(BlockFlows.joined(parts), right, base.discount_factors))
+        progress("training", sum(walk.later.size for walk in walks), paths)
 
     features: Features = QuadraticFeatures(base)
     if settings.exercise == "regression":

@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from issuant.numerics.arrays import Flags, Floats, Singles
+from issuant.numerics.arrays import Flags, Floats, Singles, sum_groups
 from issuant.numerics.executor import Workers
 from issuant.numerics.regression import solve_normal_equations
 from issuant.numerics.regression_kernels import normal_sums, predict
@@ -31,7 +31,7 @@ class Walk:
         self._periods = right.periods
         self._prices = right.amount * discount_factors[list(right.periods)]
         # Row k sums the flows after the call before k, up to and including call k's coupon.
-        self._legs = np.add.reduceat(block.flows, [0, *(period + 1 for period in right.periods)])
+        self._legs = sum_groups(block.flows, [0, *(period + 1 for period in right.periods)])
         self.later = self._legs[-1].copy()
         """What each path pays after the present decision's period, under the later decisions."""
         self.next_saving = np.zeros_like(self.later)
@@ -63,7 +63,7 @@ class Decision(Protocol):
 
 @dataclass(frozen=True)
 class Sample:
-    """One block's data for one date's regression."""
+    """One walk's data for one date's regression."""
 
     features: Singles
     saving: Floats
@@ -99,17 +99,21 @@ class _Hindsight:
         return np.asarray(saving > np.maximum(predict(self.coefficients, features), 0))
 
 
-def _regress(data: Sequence[tuple[Singles, Floats, Flags]], workers: Workers) -> Floats:
-    """Regress on each block's features, targets and chosen paths, adding the blocks in order."""
-    lower = np.tril(np.sum(list(workers.map(lambda block: normal_sums(*block), data)), axis=0))
+def _regress(
+    samples: Sequence[Sample], choose: Callable[[Sample], tuple[Floats, Flags]], workers: Workers
+) -> Floats:
+    """Regress the targets on the paths that `choose` gives, adding the samples in order."""
+    parts = workers.map(lambda sample: normal_sums(sample.features, *choose(sample)), samples)
+    lower = np.tril(np.sum(list(parts), axis=0))
     sums = lower + np.tril(lower, -1).T
     return solve_normal_equations(sums[:-1, :-1], sums[:-1, -1])
 
 
 def fit_once(samples: Sequence[Sample], workers: Workers) -> _ExpectedSaving:
     """Regress the saving on all paths."""
-    data = [(s.features, s.saving, np.ones(s.saving.size, dtype=np.bool_)) for s in samples]
-    return _ExpectedSaving(_regress(data, workers))
+    return _ExpectedSaving(
+        _regress(samples, lambda s: (s.saving, np.full(s.saving.size, True)), workers)
+    )
 
 
 def fit_twice(samples: Sequence[Sample], workers: Workers) -> Decision:
@@ -118,18 +122,20 @@ def fit_twice(samples: Sequence[Sample], workers: Workers) -> Decision:
     The second fit knows nothing of paths outside its band, and is never used there.
     """
     first = fit_once(samples, workers).coefficients
-    distances = list(workers.map(lambda s: np.abs(predict(first, s.features)), samples))
-    pooled = np.concatenate(distances)
-    rank = int(BAND_SHARE * pooled.size)
-    band = float(np.partition(pooled, rank)[rank])
-    data = [(s.features, s.saving, d <= band) for s, d in zip(samples, distances, strict=True)]
-    return _ExpectedSaving(first, band, _regress(data, workers))
+    # Workers would wait while all paths were ranked, and the first walk's place the band as well.
+    band = float(
+        np.quantile(np.abs(predict(first, samples[0].features)), BAND_SHARE, method="higher")
+    )
+
+    def inside_band(sample: Sample) -> tuple[Floats, Flags]:
+        return sample.saving, np.abs(predict(first, sample.features)) <= band
+
+    return _ExpectedSaving(first, band, _regress(samples, inside_band, workers))
 
 
 def fit_with_hindsight(samples: Sequence[Sample], workers: Workers) -> Decision:
     """Fit figure 12 of Tsai's paper, which reads each path's future."""
-    data = [(s.features, s.next_saving, s.saving > 0) for s in samples]
-    return _Hindsight(_regress(data, workers))
+    return _Hindsight(_regress(samples, lambda s: (s.next_saving, s.saving > 0), workers))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from issuant.errors import NoExactMethodError
 from issuant.models.contract import Model
-from issuant.numerics.arrays import Floats, Integers, Singles
+from issuant.numerics.arrays import Floats, Integers, Singles, sum_groups
 from issuant.numerics.compiled import on_first_compilation
 from issuant.numerics.executor import threads
 from issuant.numerics.moments import Estimate, Moments
@@ -56,7 +56,7 @@ def simulate(
 class _Controls:
     """The straight note's flows in groups of neighbours, each group with its exact mean."""
 
-    first_flows: Integers
+    first_flows: list[int]
     means: Floats
 
     @classmethod
@@ -69,8 +69,8 @@ class _Controls:
             flows = expected_flows(base) * base.discount_factors
         except NoExactMethodError:
             return None
-        first_flows = np.arange(count) * len(base.payoff.periods) // count
-        return cls(first_flows, np.add.reduceat(flows, first_flows))
+        first_flows = [group * len(base.payoff.periods) // count for group in range(count)]
+        return cls(first_flows, sum_groups(flows, first_flows))
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,7 @@ class _Sampler:
         saved = np.where(last_period < len(periods), straight - values[0], 0)
         rows = [values[0], straight, saved, life, average_coupon]
         if self._controls:
-            rows += list(np.add.reduceat(flows, self._controls.first_flows))
+            rows += list(sum_groups(flows, self._controls.first_flows))
         gains = iter(values[1:] - values[0])
         for bump in self._bumps:
             own = np.array([next(gains) for _ in bump.scenarios])

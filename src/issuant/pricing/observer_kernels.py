@@ -16,17 +16,20 @@ def count_inside(
     counts: Singles, path: Singles, starts: Integers, windows: Integers, bounds: Singles
 ) -> None:
     """Add 1 where every asset's x lies within `bounds[entry, asset]`, a low and a high."""
-    inside = np.empty(path.shape[2], dtype=np.float32)
+    inside, last = np.empty(path.shape[2], dtype=np.float32), bounds.shape[1] - 1
     for row in range(1, path.shape[0]):
         for entry in range(starts[row], starts[row + 1]):
-            inside[:] = 1
-            for asset in range(bounds.shape[1]):
-                x, low, high = path[row, asset], bounds[entry, asset, 0], bounds[entry, asset, 1]
-                for lane in range(x.size):
-                    inside[lane] *= f32(1) if (low <= x[lane]) & (x[lane] <= high) else f32(0)
             count = counts[windows[entry]]
-            for lane in range(count.size):
-                count[lane] += inside[lane]
+            for asset in range(last + 1):
+                x, low, high = path[row, asset], bounds[entry, asset, 0], bounds[entry, asset, 1]
+                # The tests on `asset` leave the loop; they save a pass before it and one after.
+                for lane in range(x.size):
+                    so_far = inside[lane] if asset else f32(1)
+                    still = so_far if (low <= x[lane]) & (x[lane] <= high) else f32(0)
+                    if asset == last:
+                        count[lane] += still
+                    else:
+                        inside[lane] = still
 
 
 @kernel

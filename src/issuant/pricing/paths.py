@@ -8,7 +8,7 @@ import numpy as np
 
 from issuant.errors import InputError
 from issuant.models.contract import Scheme
-from issuant.numerics.arrays import Floats, Singles
+from issuant.numerics.arrays import Floats, Singles, aligned_singles
 from issuant.numerics.normals import NormalStream
 from issuant.pricing.observers import observer_for
 from issuant.pricing.scenario import Scenario
@@ -42,6 +42,12 @@ class BlockFlows:
     """`[payment, path]`: each coupon and then the redemption, discounted to today."""
     states: Singles
     """`[decision, state, path]`: the model's state when each exercise is decided."""
+
+    @classmethod
+    def joined(cls, parts: Sequence["BlockFlows"]) -> "BlockFlows":
+        """Put several blocks' paths side by side."""
+        flows, states = [part.flows for part in parts], [part.states for part in parts]
+        return cls(np.concatenate(flows, axis=-1), np.concatenate(states, axis=-1))
 
 
 class Simulation:
@@ -96,8 +102,8 @@ class Simulation:
         stream = NormalStream(block.seed, (block.stream, block.number), lanes)
         # Normals come in pairs; even runs use them all, whatever the length of a run.
         longest = 2 * max(1, _NORMALS_PER_RUN // (2 * stepper.factors * BLOCK_PATHS))
-        normals = np.empty((longest, stepper.factors, lanes), dtype=np.float32)
-        path = np.empty((longest + 1, self.state_size, lanes), dtype=np.float32)
+        normals = aligned_singles(longest, stepper.factors, lanes)
+        path = aligned_singles(longest + 1, self.state_size, lanes)
         path[0] = stepper.initial_state[:, None]
         for first_step in range(0, self._steps, longest):
             steps = min(longest, self._steps - first_step)

@@ -212,9 +212,11 @@ class RangeAccrualPayoff(Payoff):
     def cash_flows(self, observed: Mapping[str, Floats]) -> CashFlows:
         """Pay each period's share of its full coupon, and the redemption."""
         days = observed["days"]
-        observations = np.array([period.observations for period in self.periods])
-        share = days > 0 if self.any_day else days / observations[:, None]
+        if self.any_day:
+            coupons = self.full_coupons[:, None] * (days > 0)
+        else:
+            coupons = (self.full_coupons / [p.observations for p in self.periods])[:, None] * days
         return CashFlows(
-            coupons=self.full_coupons[:, None] * share,
+            coupons=coupons,
             redemption=np.full(days.shape[1], self.redemption),
         )
