@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 .PHONY: demo test lint bench
 
 demo: .venv/installed
-	@$(BIN)/issuant example note demo >/dev/null
+	@$(BIN)/issuant example note demo --json >/dev/null
 	$(BIN)/issuant price demo/note.toml --market demo/market.toml
 
 test: .venv/installed-dev

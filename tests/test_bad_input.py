@@ -1,6 +1,7 @@
 import copy
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -146,6 +147,25 @@ def test_an_override_leaves_the_callers_terms_alone():
     moved = issuant.read_market(market, overrides={"market.curves.USD.zero.2016-03-09": 0.3})
     assert max(moved.curves["USD"].zero.values()) == 0.3
     assert market == issuant.read_market(NOTE_MARKET)
+
+
+@pytest.mark.parametrize("path", ["market.underlyings.X.volatility", "market.curves.usd.zero"])
+def test_an_override_that_does_nothing_is_pointed_out(path):
+    with pytest.warns(issuant.IssuantWarning, match=f"{path} has no effect"):
+        issuant.price(option(), market_of(heston=heston()), model="heston", overrides={path: 0.1})
+
+
+def test_a_heavy_tail_or_an_untrained_rule_is_pointed_out():
+    wild = market_of(heston=heston(kappa=0.5, sigma=1, rho=0.9))
+    with pytest.warns(issuant.IssuantWarning, match="infinite variance"):
+        issuant.price(option(maturity="2035-01-15"), wild, method="monte-carlo", paths=100)
+    with pytest.warns(issuant.IssuantWarning, match="more training paths"):
+        issuant.price(short_note(), market_of(0.07, heston=heston()), paths=9000, training_paths=20)
+
+
+def test_numpy_values_pass_for_plain_ones():
+    market = market_of(volatility=np.float32(0.25)) | {"date": np.datetime64("2025-01-15")}
+    assert issuant.price(option(), market, method="monte-carlo", paths=np.int64(50)).paths == 50
 
 
 def test_a_model_without_any_parameters():

@@ -90,6 +90,18 @@ def test_bad_input_exits_2_with_one_line(arguments, words):
     assert words in done.stderr
 
 
+def test_none_removes_a_key():
+    done = run(*NOTE, "--set", "trade.call=none", "--model", "black-scholes", "--json")
+    assert json.loads(done.stdout)["value"] == pytest.approx(11052.0981, abs=0.02)
+
+
+def test_an_input_is_never_overwritten(tmp_path):
+    _, *arguments = shlex.split(run("example", "running-note", tmp_path).stdout)
+    before = (tmp_path / "made_up_fixings.csv").read_text()
+    assert "is an input" in run(*arguments, "--out", tmp_path / "made_up_fixings.csv").stderr
+    assert (tmp_path / "made_up_fixings.csv").read_text() == before
+
+
 def test_a_warning_goes_to_standard_error():
     done = run(*NOTE, *QUICK, "--exercise", "hindsight", "--json")
     assert "warning: the hindsight rule uses each path's future" in done.stderr

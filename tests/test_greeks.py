@@ -59,6 +59,32 @@ def test_inputs_at_the_edge_of_their_range_are_bumped_on_one_side():
     assert value(-1, greeks=True).correlation_sensitivity["SPX"]["EURUSD"] == pytest.approx(slope)
 
 
+@pytest.mark.parametrize(
+    ("spot", "volatility", "low", "high"),
+    [(7.82, 0.008, 7.76, 7.84), (1.05, 0.07, 1.03, 1.06), (85, 0.17, 85, 120)],
+)
+def test_a_quiet_underlying_a_narrow_range_and_a_spot_on_its_bound(spot, volatility, low, high):
+    terms = short_note(call=None, maturity="2026-01-17", ranges={"X": {"low": low, "high": high}})
+    market = market_of(0, spot=spot, volatility=volatility)
+    exact, simulated = (
+        pairs(issuant.price(terms, market, method=m, greeks=True)) for m in ("exact", "monte-carlo")
+    )
+    for key, (value, error) in simulated.items():
+        assert value == pytest.approx(exact[key][0], abs=4 * error + 0.02 * abs(value)), key
+
+
+def test_a_correlation_bump_shrinks_to_fit():
+    own = {"currency": "USD", "spot": 100, "volatility": 0.2}
+    market = market_of() | {
+        "underlyings": dict.fromkeys("ABC", own),
+        "correlations": {"default": 0.985},
+    }
+    terms = short_note(call=None, ranges={name: {"low": 90} for name in "ABC"})
+    assert (
+        issuant.price(terms, market, greeks=True, paths=5000).correlation_sensitivity["A"]["B"] > 0
+    )
+
+
 def test_a_zero_shock_changes_nothing():
     inputs = short_note(), market_of(0.04, heston=heston())
     plain = issuant.price(*inputs, paths=5000)

@@ -25,7 +25,7 @@ def test_the_joint_calendar_equals_quantlibs():
 def test_extra_days_reach_every_spelling_and_derived_calendar():
     friday, saturday, monday = date(2025, 3, 7), date(2025, 3, 8), date(2025, 3, 10)
     calendars = {
-        "XNYS": {"closed": [friday], "open": [saturday]},
+        "XNYS": {"base": "NYSE", "closed": [friday], "open": [saturday]},
         "desk": {"base": "NYSE", "closed": monday},
     }
     changed = market(calendars=calendars)

@@ -108,6 +108,27 @@ def test_on_the_notice_date_the_issuer_takes_the_cheaper_side():
         assert result.periods[0].call_probability == called
 
 
+def test_on_the_notice_date_greeks_see_the_decision_flip():
+    def price(spot, **settings):
+        market = market_on("2025-07-10", volatility=0.2, spot=spot)
+        return issuant.price(short_note(), market | {"curves": {"USD": {"zero": 0.04}}}, **settings)
+
+    def called(spot):
+        return price(spot, paths=20_000).periods[0].call_probability
+
+    spot = next(spot for spot in range(100, 70, -1) if not called(spot - 1))
+    result = price(spot, greeks=True)
+    slope = (price(spot * 1.01).value - price(spot * 0.99).value) / (0.02 * spot)
+    assert slope > 0
+    assert result.delta["X"] == pytest.approx(slope, abs=4 * result.delta_standard_error["X"])
+
+
+def test_a_fixing_that_contradicts_the_spot_is_pointed_out():
+    market = market_on("2025-05-21") | {"date": "2025-05-20"}
+    with pytest.warns(issuant.IssuantWarning, match="fixing on 2025-05-20 is 85; the spot, 100,"):
+        issuant.price(short_note(call=None), market)
+
+
 def test_a_gap_in_the_fixings_is_named():
     market = market_on("2025-05-20")
     del market["fixings"]["X"][date(2025, 5, 2)]

@@ -133,8 +133,13 @@ def test_text_is_not_written_as_a_formula(tmp_path):
     [
         ("options/spx_eurusd_daily_2014-12-09_2015-12-09.csv", "SPX", date(2015, 12, 9), 2047.62),
         ("twse/closes_2008_2011.csv", "TAIEX", date(2008, 1, 2), 8323.05),
+        ("twse/taiex_close_2000_2025.csv", "TAIEX", date(2008, 1, 2), 8323.05),
+        ("twse/stocks/0050.csv.gz", "0050", date(2003, 6, 30), 37.08),
         ("twse/STOCK_DAY_2330_202003.csv", "2330", date(2020, 3, 19), 248),
     ],
 )
 def test_real_downloads(file, name, day, close):
-    assert read_closes([SHARED / "data" / file], [name])[name][day] == close
+    assert (
+        read_closes([(None, SHARED / "data" / file)], [name, "other"], strict=True)[name][day]
+        == close
+    )

@@ -98,7 +98,9 @@ def price(
     market_document = Document.open(market, "market", changes)
     terms, observed = build_trade(trade_document), build_market(market_document)
     with trade_document.blame(), market_document.blame():
-        result = value_trade(terms, observed, settings, progress or _ignore)
+        result = value_trade(
+            terms, observed, settings, progress or _ignore, market_document.overridden
+        )
     for warning in result.warnings:
         warnings.warn(warning, IssuantWarning, stacklevel=2)
     return result

@@ -7,7 +7,7 @@ from typer import Argument, Context, Option
 
 import issuant
 from issuant.cli import console, options
-from issuant.files.output import check_table_path, write_table
+from issuant.files.output import reserving, write_table
 from issuant.files.overrides import parse_assignments
 from issuant.market.market import ModelName
 from issuant.models.contract import Scheme
@@ -51,9 +51,7 @@ def price(
 ) -> None:
     """Value a trade: a range accrual note or a European option."""
     with console.reporting(context):
-        if out:
-            check_table_path(out)
-        with console.ProgressBar() as progress:
+        with reserving(out), console.ProgressBar() as progress:
             result = issuant.price(
                 trade,
                 market,

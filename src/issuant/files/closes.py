@@ -1,59 +1,67 @@
 """Tables of closing levels, long or wide."""
 
+import re
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date
-
-import polars as pl
+from pathlib import Path
 
 from issuant.errors import InputError
-from issuant.files.tables import Table, TableSource, read_table
+from issuant.files.tables import UNNAMED, Table, TableSource, read_table
 
+DATE_HEADINGS = ("day", "trade date", "日期", "交易日期", UNNAMED)
 _HEADINGS = {
-    "date": ("day", "日期", "交易日期"),
+    "date": DATE_HEADINGS,
     "underlying": ("symbol", "ticker", "code", "name", "證券代號", "代號"),
-    "close": (
-        "closing price",
-        "closing index",
-        "fixing",
-        "level",
-        "price",
-        "value",
-        "收盤價",
-        "收盤指數",
-    ),
+    "close": ("closing price", "closing index", "fixing", "level", "price", "收盤價", "收盤指數"),
+    "trades": ("transaction", "成交筆數"),
 }
 
 
 def read_closes(
-    sources: Iterable[TableSource], names: Collection[str]
+    sources: Iterable[tuple[str | None, TableSource]], names: Collection[str], *, strict: bool
 ) -> dict[str, dict[date, float]]:
-    """Return the named underlyings' closes by date. An empty cell is a day without one."""
+    """Return the named underlyings' closes by date. An empty cell is a day without one.
+
+    Each source comes with the underlying that it is known to hold, or None. If `strict`, a
+    source that holds none of `names` is an error.
+    """
     closes: dict[str, dict[date, float]] = {}
-    for source in sources:
-        for name, table, column in _series(read_table(source, _HEADINGS, ["date"]), names):
-            levels = table.numbers(column, optional=True)
-            table.refuse(levels <= 0, column, "a close must be above 0")
-            known = closes.setdefault(name, {})
-            for row, (day, level) in enumerate(zip(table.dates("date"), levels, strict=True)):
-                if level is not None and known.setdefault(day, level) != level:
-                    cause = f"{name} has two closes on {day}: {known[day]} and {level}"
-                    raise table.error(row, column, cause)
+    for owner, source in sources:
+        table = read_table(source, _HEADINGS, ["date"])
+        found = list(_series(table, [owner] if owner else names, sure=bool(owner) or strict))
+        if not found and (strict or owner):
+            raise InputError(
+                f"has no closes of {owner or ', '.join(names)}; give each a column of its name, "
+                f"or use the columns date, underlying and close",
+                file=table.name,
+            )
+        for name, rows, column in found:
+            _add(closes.setdefault(name, {}), name, rows, column)
     return closes
 
 
-def _series(table: Table, names: Collection[str]) -> Iterator[tuple[str, Table, str]]:
+def _add(known: dict[date, float], name: str, table: Table, column: str) -> None:
+    levels = table.numbers(column, optional=True)
+    if table.has("trades"):  # TWSE prints 0 for a day without a trade.
+        levels = levels.replace(0, None)
+    table.refuse(levels <= 0, column, "a close must be above 0")
+    for row, (day, level) in enumerate(zip(table.dates("date"), levels, strict=True)):
+        if level is not None and known.setdefault(day, level) != level:
+            cause = f"{name} has two closes on {day}: {known[day]} and {level}"
+            raise table.error(row, column, cause)
+
+
+def _series(table: Table, names: Collection[str], sure: bool) -> Iterator[tuple[str, Table, str]]:
     """Yield each underlying that the table holds, with its rows and its column."""
     if table.has("underlying") and table.has("close"):
-        owners: pl.Series = table.text("underlying")
-        found = [(name, table.where(owners == name), "close") for name in names if name in owners]
-    else:
-        found = [(name, table, name) for name in names if table.has(name)]
-        if not found and len(names) == 1 and table.has("close"):
-            found = [(name, table, "close") for name in names]
-    if not found:
-        raise InputError(
-            f"has no closes of {', '.join(names)}; give each a column of its name, or use the "
-            f"columns date, underlying and close",
-            file=table.name,
-        )
-    yield from found
+        owners = table.text("underlying")
+        present = set(owners.unique())
+        yield from ((n, table.where(owners == n), "close") for n in names if n in present)
+    elif wide := [name for name in names if table.has(name)]:
+        yield from ((name, table, name) for name in wide)
+    elif table.has("close"):
+        # A download for one stock names it only in its title or its file's name.
+        words = re.split(r"[\W_]+", f"{table.title} {Path(table.name).name}".casefold())
+        named = [name for name in names if name.casefold() in words or (sure and len(names) == 1)]
+        if len(named) == 1:
+            yield named[0], table, "close"

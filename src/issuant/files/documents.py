@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from issuant.errors import InputError
 from issuant.files.overrides import Overrides, assign
-from issuant.files.text import decode, read_bytes
+from issuant.files.text import read_bytes, to_utf8
 from issuant.market.terms import Terms, shown
 
 FORMAT = 1
@@ -50,11 +50,37 @@ class Document:
                 assign(fields, path, _copy(value), root)
         return document
 
-    def locate(self, name: PathLike, *key: str) -> Path:
-        """Return a file named under `key`: beside this one, or where an override points."""
-        if self.file is None or (self._is_overridden(".".join(key)) and Path(name).exists()):
-            return Path(name)
-        return self.file.parent / name
+    def tables(self, given: object, *key: str) -> list[Any]:
+        """Return the tables that a key names: files, folders, patterns or frames, or a list."""
+        found: list[Any] = []
+        for source in given if isinstance(given, list) else [given]:
+            if isinstance(source, str | os.PathLike):
+                found += self._files(Path(source), ".".join(key))
+            elif hasattr(source, "columns"):
+                found.append(source)
+            else:
+                raise InputError(
+                    f"must name a file, not {shown(source)}", ".".join([self.root, *key])
+                )
+        return found
+
+    def tables_by_name(self, given: object, key: str) -> list[tuple[str | None, Any]]:
+        """Return tables with the name that each is given under, if `given` is a mapping."""
+        if not isinstance(given, dict):
+            return [(None, table) for table in self.tables(given, key)]
+        return [(name, table) for name in given for table in self.tables(given[name], key, name)]
+
+    def _files(self, name: Path, key: str) -> list[Path]:
+        """Look beside this file; for an override, first in the current folder."""
+        paths = [name] if self.file is None or self._is_overridden(key) else []
+        paths += [self.file.parent / name] if self.file else []
+        for path in paths:
+            if path.is_file():
+                return [path]
+            matches = path.glob("*") if path.is_dir() else path.parent.glob(path.name)
+            if files := [file for file in matches if file.is_file() and file.name[0] not in ".~"]:
+                return sorted(files)
+        raise InputError(f"there is no such file: {paths[-1]}", f"{self.root}.{key}")
 
     @contextmanager
     def blame(self) -> Iterator[None]:
@@ -82,7 +108,7 @@ def _copy(value: Any) -> Any:
 
 def _read_toml(file: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(decode(read_bytes(file), str(file)))
+        return tomllib.loads(to_utf8(read_bytes(file), str(file)).decode())
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = 'text and percentages need quotes, as in "7.3%"'
         raise InputError(f"is not valid TOML: {error}; {hint}", file=str(file)) from None

@@ -1,7 +1,8 @@
 """Finding the headings and rows in a CSV file, a workbook, a Parquet file or a frame."""
 
 import csv
-import io
+import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,11 +11,14 @@ from typing import Any
 import polars as pl
 
 from issuant.errors import InputError
-from issuant.files.text import decode, read_bytes
+from issuant.files.text import read_bytes, to_utf8
 
 LINE = "line"
 _SEPARATORS = ",;\t|"
 _TITLE_ROWS = 50
+# Collections of TWSE's daily prices are passed around without their headings.
+_BARE_TWSE_ROW = re.compile(r"\d{2,3}/\d\d/\d\d(,[^,]*){8}")
+_TWSE_HEADINGS = "日期,成交股數,成交金額,開盤價,最高價,最低價,收盤價,漲跌價差,成交筆數"
 
 Score = Callable[[Sequence[str]], int]
 """Says how many of the wanted headings a row holds."""
@@ -22,13 +26,15 @@ Score = Callable[[Sequence[str]], int]
 
 @dataclass(frozen=True)
 class Grid:
-    """Cells as text, in columns named by their position, beside each row's `LINE`."""
+    """Cells as text or numbers, in columns named by their position, beside each row's `LINE`."""
 
     name: str
     headings: list[str]
     cells: pl.DataFrame
     separator: str | None = None
     """None if the numbers were stored as numbers, or may have been."""
+    title: str = ""
+    """Whatever stands above the headings."""
 
 
 def read_grid(source: Any, score: Score) -> Grid:
@@ -41,9 +47,8 @@ def read_grid(source: Any, score: Score) -> Grid:
             return _from_frame(name, pl.read_parquet(data))
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             return _from_workbook(name, data, score)
-        text = decode(data, name)
-        del data
-        return _from_text(name, text, score)
+        data = to_utf8(data, name)
+        return _from_text(name, data, score)
     except (pl.exceptions.PolarsError, csv.Error) as error:
         raise InputError(f"cannot be read: {str(error).splitlines()[0]}", file=name) from None
 
@@ -53,25 +58,28 @@ def _to_polars(frame: Any) -> pl.DataFrame:
         return frame.lazy().collect()
     if any(frame.index.names) or frame.index.dtype.kind == "M":  # pandas keeps dates there.
         frame = frame.rename_axis([name or "date" for name in frame.index.names]).reset_index()
-    # By way of lists, since Polars would need PyArrow for columns of objects.
+    # Text goes by way of lists, since Polars would need PyArrow for columns of objects.
     return pl.DataFrame(
-        pl.Series(str(name), column.astype(str).fillna("").where(column.notna(), "").tolist())
+        pl.Series(str(name), column.to_numpy(float, na_value=math.nan), nan_to_null=True)
+        if column.dtype.kind in "iuf" and not column.abs().gt(2**53).any()
+        else pl.Series(str(name), column.astype(str).where(column.notna(), "").tolist(), pl.String)
         for name, column in frame.items()
     )
 
 
-def _as_text(frame: pl.DataFrame, first_line: int) -> pl.DataFrame:
-    """Name the columns by position, and number the rows. 200901.0 becomes 200901."""
+def _numbered(frame: pl.DataFrame, first_line: int) -> pl.DataFrame:
+    """Name the columns by position, and number the rows."""
     columns = [
-        (text.str.strip_suffix(".0") if kind.is_float() else text).alias(str(position))
+        (pl.nth(position) if kind.is_numeric() else pl.nth(position).cast(pl.String)).alias(
+            str(position)
+        )
         for position, kind in enumerate(frame.dtypes)
-        for text in [pl.nth(position).cast(pl.String)]
     ]
     return frame.select(columns).with_row_index(LINE, first_line)
 
 
 def _from_frame(name: str, frame: pl.DataFrame) -> Grid:
-    return Grid(name, frame.columns, _as_text(frame, 2))
+    return Grid(name, frame.columns, _numbered(frame, 2))
 
 
 def _from_workbook(name: str, data: bytes, score: Score) -> Grid:
@@ -93,11 +101,14 @@ def _from_workbook(name: str, data: bytes, score: Score) -> Grid:
     if not candidates:
         raise InputError("is empty", file=name)
     headings, sheet, index = max(candidates, key=lambda candidate: score(candidate[0]))
-    return Grid(name, headings, _as_text(sheet[index + 1 :], index + 2))
+    return Grid(name, headings, _numbered(sheet[index + 1 :], index + 2))
 
 
-def _from_text(name: str, text: str, score: Score) -> Grid:
-    lines = text[: 1 << 20].split("\n")[:_TITLE_ROWS]
+def _from_text(name: str, data: bytes, score: Score) -> Grid:
+    first_line = 1
+    if _BARE_TWSE_ROW.fullmatch(data[:200].partition(b"\n")[0].decode(errors="replace")):
+        data, first_line = f"{_TWSE_HEADINGS}\n".encode() + data, 0
+    lines = data[: 1 << 20].decode(errors="ignore").split("\n")[:_TITLE_ROWS]
     candidates = [
         (next(csv.reader([line], delimiter=separator, skipinitialspace=True)), separator, index)
         for index, line in enumerate(lines)
@@ -109,15 +120,16 @@ def _from_text(name: str, text: str, score: Score) -> Grid:
     headings, separator, index = max(candidates, key=lambda candidate: score(candidate[0]))
     # Two spare columns show a row with too many cells, which the table then refuses.
     names = [str(position) for position in range(len(headings) + 2)]
-    body = text[sum(len(line) + 1 for line in lines[: index + 1]) :]
+    body = memoryview(data)[sum(len(line.encode()) + 1 for line in lines[: index + 1]) :]
     cells = pl.read_csv(
-        io.BytesIO(f"{separator.join(names)}\n{body}".encode()),
+        b"".join([separator.join(names).encode(), b"\n", body]),
         separator=separator,
         infer_schema=False,
         truncate_ragged_lines=True,
     )
-    line = pl.int_range(pl.len(), dtype=pl.UInt32) + index + 2
-    if '"' in body:  # A quoted cell may run over several lines.
+    line = pl.int_range(pl.len(), dtype=pl.UInt32) + (first_line + index + 1)
+    if b'"' in data:  # A quoted cell may run over several lines.
         breaks = pl.sum_horizontal(pl.all().str.count_matches("\n", literal=True))
         line += breaks.cum_sum() - breaks
-    return Grid(name, headings, cells.with_columns(line.alias(LINE)), separator)
+    title = " ".join(lines[:index])
+    return Grid(name, headings, cells.with_columns(line.alias(LINE)), separator, title)

@@ -1,14 +1,11 @@
 """Market files, and the tables of fixings that they point to."""
 
-import os
 from collections.abc import Collection
-from datetime import date
 from typing import Any
 
 from issuant.errors import InputError
 from issuant.files.documents import Document
 from issuant.market.market import Market
-from issuant.market.terms import shown
 
 
 def build_market(document: Document) -> Market:
@@ -38,26 +35,12 @@ def _drop_replaced_correlations(document: Document) -> None:
 
 def _fixings(given: Any, names: Collection[str], document: Document) -> dict[str, Any]:
     """Resolve `fixings`: tables for all underlyings, or by name a table or levels by date."""
-    if not isinstance(given, dict):
-        return _read(given, names, document, ())
-    return {
-        name: own if isinstance(own, dict) else _read(own, [name], document, (name,)).get(name, {})
-        for name, own in given.items()
-    }
-
-
-def _read(
-    sources: Any, names: Collection[str], document: Document, key: tuple[str, ...]
-) -> dict[str, dict[date, float]]:
+    written = {}
+    if isinstance(given, dict):
+        written = {name: own for name, own in given.items() if isinstance(own, dict)}
+        given = {name: own for name, own in given.items() if name not in written}
+    if not (sources := document.tables_by_name(given, "fixings")):
+        return written
     from issuant.files.closes import read_closes  # Polars is slow to import.
 
-    tables = []
-    for source in sources if isinstance(sources, list) else [sources]:
-        if isinstance(source, str | os.PathLike):
-            tables.append(document.locate(source, "fixings", *key))
-        elif hasattr(source, "columns"):
-            tables.append(source)
-        else:
-            cause = f"must name a file of closes, not {shown(source)}"
-            raise InputError(cause, ".".join(["market.fixings", *key]))
-    return read_closes(tables, names)
+    return written | read_closes(sources, names, strict=True)

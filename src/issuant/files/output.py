@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from issuant.errors import InputError
+from issuant.files.text import refusing_to_read
 
 if TYPE_CHECKING:
     import polars as pl
@@ -33,8 +34,16 @@ def replacing(path: Path) -> Iterator[Path]:
         raise InputError(f"cannot be written: {error.strerror or error}", file=str(path)) from None
 
 
-def check_table_path(path: Path) -> None:
-    """Refuse, before any work is done, a path that a table could not be written to."""
+@contextmanager
+def reserving(path: Path | None) -> Iterator[None]:
+    """Refuse, before the block's work is done, an output that is impossible or is an input."""
+    if path:
+        _check_table_path(path)
+    with refusing_to_read(path):
+        yield
+
+
+def _check_table_path(path: Path) -> None:
     if path.suffix.lower() not in TABLE_ENDINGS:
         raise InputError(f"must end in {', '.join(TABLE_ENDINGS)}", file=str(path))
     if not path.parent.is_dir():
@@ -43,7 +52,7 @@ def check_table_path(path: Path) -> None:
 
 def write_table(frame: "pl.DataFrame", path: Path) -> None:
     """Write a table as CSV, Parquet or a workbook, by the path's ending."""
-    check_table_path(path)
+    _check_table_path(path)
     with replacing(path) as scratch:
         match path.suffix.lower():
             case ".csv":

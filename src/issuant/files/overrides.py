@@ -14,7 +14,7 @@ _PART = r'"[^"]+"|[^."]+'
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
-    """Read `PATH=VALUE` texts. A value is TOML if it parses as such, and else plain text."""
+    """Read `PATH=VALUE` texts. A value is TOML if it parses as such, else `none` or text."""
     parsed: dict[str, object] = {}
     for assignment in assignments:
         path, equals, text = assignment.partition("=")
@@ -24,12 +24,14 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
         try:
             parsed[path.strip()] = tomllib.loads(f"value = {text}")["value"]
         except (tomllib.TOMLDecodeError, RecursionError):
-            parsed[path.strip()] = text.strip()
+            parsed[path.strip()] = None if text.strip() == "none" else text.strip()
     return parsed
 
 
 def split_paths(overrides: Mapping[str, object] | None, roots: Sequence[str]) -> Overrides:
     """Split each dotted path, in which a name that holds a dot stands in double quotes."""
+    if not isinstance(overrides, Mapping | None):
+        raise InputError(f"must map paths to values, not {shown(overrides)}", "overrides")
     split = {}
     for text, value in (overrides or {}).items():
         if not re.fullmatch(rf"(?:{_PART})(?:\.(?:{_PART}))+", text):
@@ -44,10 +46,13 @@ def split_paths(overrides: Mapping[str, object] | None, roots: Sequence[str]) ->
 
 
 def assign(fields: dict[str, Any], path: tuple[str, ...], value: object, root: str) -> None:
-    """Set or add one field in nested tables and lists. A list's items count from 0."""
+    """Set, add or, for None, remove one field in nested tables. A list's items count from 0."""
     holder: Any = fields
     for depth, part in enumerate(path):
         key: Any = part
+        if value is None and isinstance(holder, dict) and part not in holder:
+            cause = f"there is no such key to remove; {suggestion(part, holder)}"
+            raise InputError(cause, ".".join([root, *path[: depth + 1]]))
         if isinstance(holder, list) and part.isdecimal() and int(part) < len(holder):
             key = int(part)
         elif not isinstance(holder, dict):
@@ -55,5 +60,7 @@ def assign(fields: dict[str, Any], path: tuple[str, ...], value: object, root: s
             raise InputError(cause, ".".join([root, *path[:depth]]))
         if depth == len(path) - 1:
             holder[key] = value
+            if value is None:
+                del holder[key]
         else:
             holder = holder[key] if isinstance(holder, list) else holder.setdefault(key, {})

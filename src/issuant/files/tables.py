@@ -20,6 +20,8 @@ TableSource: TypeAlias = Path | Any
 """A file, or a Polars or pandas frame."""
 Headings: TypeAlias = Mapping[str, Sequence[str]]
 """Each column's name, and the other headings that it may go by, the best first."""
+UNNAMED = "Unnamed: 0"
+"""The heading of a first column that has none: a saved frame's index, often its dates."""
 
 
 def _folded(heading: str) -> str:
@@ -35,6 +37,7 @@ class Table:
     aliases: Headings
     cells: pl.DataFrame
     separator: str | None
+    title: str
 
     def __len__(self) -> int:
         return self.cells.height
@@ -48,6 +51,15 @@ class Table:
         """Say whether the table has a column under any of its headings."""
         return self._position(column) is not None
 
+    def unread(self) -> list[str]:
+        """Return the headings that name no known column."""
+        read = {self._position(column) for column in self.aliases}
+        return [
+            h
+            for position, h in enumerate(self.headings)
+            if position not in read and h != UNNAMED and h.strip()
+        ]
+
     def where(self, keep: pl.Series) -> "Table":
         """Return some of the rows."""
         return replace(self, cells=self.cells.filter(keep))
@@ -58,17 +70,24 @@ class Table:
         if position is None and optional:
             return pl.repeat(None, len(self), dtype=pl.String, eager=True).alias(column)
         if position is None:
-            found = ", ".join(filter(None, self.headings))
-            raise InputError(f'needs a column "{column}", and has: {shown(found)}', file=self.name)
+            raise self.lacks(column)
         text = self.cells[str(position)].alias(column)
+        if text.dtype.is_float():  # A frame may hold the month 200901 as 200901.0.
+            text = text.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+        text = text.cast(pl.String)
         if not optional and text.has_nulls():
             raise self.error(text.is_null().arg_true()[0], column, "this cell is empty")
         return text
 
     def numbers(self, column: str, *, optional: bool = False) -> pl.Series:
         """Return a column of finite numbers."""
+        position = self._position(column)
+        if position is not None and self.cells.dtypes[position].is_numeric():
+            stored = self.cells[str(position)].cast(pl.Float64).alias(column)
+            if stored.is_finite().all() and (optional or not stored.has_nulls()):
+                return stored
         text = self.text(column, optional=optional)
-        if optional:
+        if optional and text.cast(pl.Float64, strict=False).is_finite().sum() < text.count():
             text = cells.without_placeholders(text)
         numbers = cells.to_numbers(text, self._decimal_mark(text))
         self.refuse(numbers.is_null() & text.is_not_null(), column, "must be a number")
@@ -99,8 +118,13 @@ class Table:
     def error(self, row: int, column: str, cause: str) -> InputError:
         """Return an error about one cell."""
         position = self._position(column)
-        heading = column if position is None else self.headings[position].strip()
+        heading = column if position is None else self.headings[position]
         return InputError(cause, f"column {heading}", self.name, self.lines[row])
+
+    def lacks(self, column: str) -> InputError:
+        """Return an error about a column that is not there."""
+        found = shown(", ".join(filter(None, self.headings)))
+        return InputError(f'needs a column "{column}", and has: {found}', file=self.name)
 
     def _position(self, column: str) -> int | None:
         folded = [_folded(heading) for heading in self.headings]
@@ -121,7 +145,7 @@ class Table:
         differ = point != comma
         if self.separator == "," or not differ.any():
             return "."
-        every_cell = pl.concat(self.cells.drop(LINE).head(10_000).get_columns())
+        every_cell = pl.concat(self.cells.drop(LINE).head(10_000).cast(pl.String).get_columns())
         by_point, by_comma = (cells.to_numbers(every_cell, m).is_not_null() for m in (".", ","))
         only_point, only_comma = (by_point & ~by_comma).any(), (by_comma & ~by_point).any()
         if only_point == only_comma:
@@ -139,25 +163,37 @@ def read_table(source: TableSource, headings: Headings, required: Sequence[str])
         return 100 * len(found & set(required)) + len(found) + (sum(map(bool, row)) > 1)
 
     grid = read_grid(source, score)
-    table = Table(grid.name, grid.headings, headings, _data_rows(grid), grid.separator)
-    for column in required:
-        table.text(column, optional=table.has(column))
+    written = [
+        heading.strip() or (UNNAMED if not n else "") for n, heading in enumerate(grid.headings)
+    ]
+    table = Table(grid.name, written, headings, _data_rows(grid), grid.separator, grid.title)
+    if lacking := [column for column in required if not table.has(column)]:
+        raise table.lacks(lacking[0])
     return table
+
+
+def _trimmed(text: pl.Series) -> pl.Series:
+    trimmed = text.str.strip_chars()
+    if trimmed.str.starts_with('="').any():  # An export's way to keep the zeros of ="0050".
+        trimmed = trimmed.str.replace(r'^="(.*)"$', "$1")
+    return trimmed.replace("", None) if (trimmed == "").any() else trimmed
 
 
 def _data_rows(grid: Grid) -> pl.DataFrame:
     names = [name for name in grid.cells.columns if name != LINE]
     if not names:
         raise InputError("is empty", file=grid.name)
-    # ="0050" is how an export stops a spreadsheet from dropping a code's zeros.
-    trimmed = pl.col(names).str.strip_chars().str.replace(r'^="(.*)"$', "$1").replace("", None)
-    rows = grid.cells.with_columns(trimmed)
-    rows = rows.filter(pl.any_horizontal(pl.col(names).is_not_null()))
-    if len(grid.headings) > 1:
+    rows = grid.cells
+    for name in names:
+        if rows[name].dtype == pl.String and rows[name].count():
+            rows.replace_column(rows.get_column_index(name), _trimmed(rows[name]))
+    others = pl.any_horizontal(False, *(pl.col(name).is_not_null() for name in names[1:]))
+    keep = others | pl.col(names[0]).is_not_null()
+    if len(grid.headings) > 1 and rows.select(~others.all()).item():
         # A footnote is prose in the first column alone. A lone code or date is a broken row.
-        prose = pl.col(names[0]).str.contains(r"[^A-Za-z0-9_./-]")
-        footnote = prose & pl.all_horizontal(pl.col(names[1:]).is_null())
-        rows = rows.filter(~footnote.fill_null(False).cum_min(reverse=True))
+        code = pl.col(names[0]).cast(pl.String).str.contains(r"^[A-Za-z0-9_./-]+$").fill_null(False)
+        keep &= (others | code).cum_max(reverse=True)
+    rows = rows.filter(keep)
     headed = max((n for n, heading in enumerate(grid.headings, 1) if heading.strip()), default=0)
     if grid.separator and names[headed:]:
         overlong = rows.filter(pl.any_horizontal(pl.col(names[headed:]).is_not_null()))

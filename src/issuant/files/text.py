@@ -9,6 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -29,9 +30,24 @@ _MARKS = {
 }
 
 
+_PROTECTED: ContextVar[Path | None] = ContextVar("protected", default=None)
+
+
+@contextmanager
+def refusing_to_read(output: Path | None) -> Iterator[None]:
+    """Refuse, inside the block, to read the file that the result is going to replace."""
+    token = _PROTECTED.set(output.resolve() if output else None)
+    try:
+        yield
+    finally:
+        _PROTECTED.reset(token)
+
+
 @contextmanager
 def open_unpacked(path: Path) -> Iterator[IO[bytes]]:
     """Open a file, or the one file inside a gzip, bzip2, xz or zip archive."""
+    if path.resolve() == _PROTECTED.get():
+        raise InputError("is an input, and would be overwritten by the output", file=str(path))
     try:
         with ExitStack() as stack:
             raw = stack.enter_context(path.open("rb"))
@@ -73,15 +89,18 @@ def read_bytes(path: Path) -> bytes:
     return b"".join(pieces)
 
 
-def decode(data: bytes, file: str) -> str:
-    """Return the text of UTF-8, UTF-16, Big5 or Windows-1252 bytes, with plain line ends."""
+def to_utf8(data: bytes, file: str) -> bytes:
+    """Return UTF-8, UTF-16, Big5 or Windows-1252 text as UTF-8, with plain line ends."""
     try:
-        text = data.decode(_encoding(data))
+        if (encoding := _encoding(data)) != "utf-8":
+            data = data.decode(encoding).encode()
     except UnicodeError:
-        text = "\0"
-    if "\0" in text:
+        data = b"\0"
+    if b"\0" in data:
         raise InputError("is not text in a known encoding; save it as UTF-8", file=file)
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data.rstrip(b"\x1a")
 
 
 def _encoding(data: bytes) -> str:

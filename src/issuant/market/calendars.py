@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import model_validator
+from pydantic import AfterValidator, model_validator
 
 from issuant.errors import InputError, suggestion
 from issuant.market.fields import Dates, Name
@@ -31,6 +31,19 @@ class CalendarChanges(Terms):
         if both := set(self.closed) & set(self.open):
             raise InputError(f"{min(both)} is listed as both closed and open", "open")
         return self
+
+
+def _check_names(table: dict[str, CalendarChanges]) -> dict[str, CalendarChanges]:
+    for name, changes in table.items():
+        try:
+            standard_name(changes.base or name)
+        except InputError as error:
+            mend = "" if changes.base else " (a calendar of your own needs a base)"
+            raise InputError(error.cause + mend, name) from None
+    return table
+
+
+CalendarTable = Annotated[dict[Name, CalendarChanges], AfterValidator(_check_names)]
 
 
 @dataclass(frozen=True)
@@ -85,15 +98,20 @@ def _member(name: str, changes: Mapping[str, CalendarChanges]) -> Callable[[date
     base = standard_name(own.base if own and own.base else name)
     # A correction filed under XNYS must reach a trade that says NYSE, and calendars built on it.
     layers = [
-        change
-        for other, change in changes.items()
-        if change is not own and not change.base and standard_name(other) == base
+        change for other, change in changes.items() if change is not own and _corrects(other, base)
     ]
     corrected: dict[date, bool] = {}
     for change in [*layers, own] if own else layers:
         corrected |= dict.fromkeys(change.closed, False) | dict.fromkeys(change.open, True)
     built_in = _built_in(name, base)
     return lambda day: corrected[day] if day in corrected else built_in(day)
+
+
+def _corrects(name: str, code: str) -> bool:
+    try:
+        return standard_name(name) == code
+    except InputError:  # It is a calendar of the user's own.
+        return False
 
 
 def _built_in(name: str, code: str) -> Callable[[date], bool]:

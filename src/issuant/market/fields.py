@@ -5,10 +5,11 @@ import math
 import re
 from collections.abc import Callable
 from decimal import Decimal
-from numbers import Real
+from numbers import Integral, Real
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from issuant.errors import InputError
 from issuant.market.schedules import Tenor
@@ -22,9 +23,16 @@ def to_number(value: object) -> float:
     """Return a finite number."""
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         raise InputError(f"must be a number, not {shown(value)}")
-    if not -_LARGEST <= value <= _LARGEST:  # type: ignore[operator]
+    if value != value or not -_LARGEST <= value <= _LARGEST:  # type: ignore[operator]
         raise InputError(f"must be a finite number no larger than {_LARGEST:g}, not {shown(value)}")
     return float(value)
+
+
+def to_whole(value: object) -> int:
+    """Return a whole number."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"must be a whole number, not {shown(value)}")
+    return int(value)
 
 
 def to_fraction(value: object) -> float:
@@ -54,11 +62,11 @@ def fraction_within(low: float, high: float) -> Callable[[object], float]:
 
 def to_date(value: object) -> datetime.date:
     """Return a date given as one, as midnight on one, or as ISO text."""
-    if isinstance(value, datetime.datetime):
-        value = value.date() if value.time() == datetime.time() else str(value)
-    if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
+    if isinstance(value, datetime.datetime | np.datetime64):
+        value = str(value)
+    if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d([ T][0:.]+)?", value):
         try:
-            value = datetime.date.fromisoformat(value)
+            value = datetime.date.fromisoformat(value[:10])
         except ValueError:
             raise InputError(f"{value} is not a day of the calendar") from None
     if not isinstance(value, datetime.date):
@@ -81,6 +89,12 @@ def to_correlation(value: object) -> float:
     return correlation
 
 
+def _not_tiny(number: float) -> float:
+    if number < 1 / _LARGEST:
+        raise InputError(f"must be at least {1 / _LARGEST:g}, not {number:g}")
+    return number
+
+
 def one_or_many(value: Any) -> Any:
     """Let a single item stand for a list of one."""
     return value if isinstance(value, list | tuple) else [value]
@@ -94,9 +108,10 @@ Date = Annotated[datetime.date, BeforeValidator(to_date)]
 Dates = Annotated[tuple[Date, ...], BeforeValidator(one_or_many)]
 TenorText = Annotated[str, BeforeValidator(to_tenor)]
 Number = Annotated[float, BeforeValidator(to_number)]
-Positive = Annotated[float, Field(gt=0), BeforeValidator(to_number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(to_number), AfterValidator(_not_tiny)]
 NotNegative = Annotated[float, Field(ge=0), BeforeValidator(to_number)]
 Rate = Annotated[float, BeforeValidator(to_rate)]
 Volatility = Annotated[float, BeforeValidator(fraction_within(0, 5))]
 Correlation = Annotated[float, BeforeValidator(to_correlation)]
-BusinessDays = Annotated[int, Field(ge=0, le=260, strict=True)]
+Whole = Annotated[int, BeforeValidator(to_whole)]
+BusinessDays = Annotated[Whole, Field(ge=0, le=260)]

@@ -1,6 +1,7 @@
 """Everything that is observed on one date."""
 
 import datetime
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import ClassVar, Literal, Self, TypeAlias
 
@@ -9,7 +10,7 @@ from pydantic import Field, model_validator
 
 from issuant.errors import InputError, suggestion
 from issuant.market import correlations as pairs
-from issuant.market.calendars import Calendar, CalendarChanges, standard_name
+from issuant.market.calendars import Calendar, CalendarTable
 from issuant.market.curves import Curve, Rates, pillars
 from issuant.market.day_counts import DayCount, year_fraction
 from issuant.market.fields import Date, Name, Positive, Rate
@@ -39,7 +40,7 @@ class Market(Terms):
     """Indices, stocks and exchange rates by name."""
     correlations: pairs.Correlations = Field(default_factory=dict)
     """Correlations by pair; `default` fills the pairs not named."""
-    calendars: dict[Name, CalendarChanges] = Field(default_factory=dict)
+    calendars: CalendarTable = Field(default_factory=dict)
     """Extra closed and open days by calendar."""
     fixings: dict[Name, dict[Date, Positive]] = Field(default_factory=dict, repr=False)
     """Past closing levels by underlying and date."""
@@ -47,17 +48,14 @@ class Market(Terms):
     @model_validator(mode="after")
     def _check(self) -> Self:
         pairs.check_table(self.correlations, self.underlyings)
+        for name in self.fixings.keys() - self.underlyings.keys():
+            cause = f'there is no underlying "{name}"; {suggestion(name, self.underlyings)}'
+            raise InputError(cause, f"fixings.{name}")
         for key, rates in self._term_structures():
             try:
                 pillars(rates, self.date, self.day_count)
             except InputError as error:
                 raise InputError(error.cause, f"{key}.{error.key}") from None
-        for name, changes in self.calendars.items():
-            try:
-                standard_name(changes.base or name)
-            except InputError as error:
-                mend = "" if changes.base else " (a calendar of your own needs a base)"
-                raise InputError(error.cause + mend, f"calendars.{name}") from None
         return self
 
     def _term_structures(self) -> Iterator[tuple[str, Rates]]:
@@ -68,7 +66,12 @@ class Market(Terms):
                 yield f"underlyings.{name}.dividend_yield", underlying.dividend_yield
 
     def cautions(self) -> Iterator[str]:
-        """Yield a warning for each curve that looks older than the market."""
+        """Yield a warning for each curve or spot that looks older than the market."""
+        for name, closes in self.fixings.items():
+            spot = self.underlyings[name].spot
+            if not math.isclose(closes.get(self.date, spot), spot, rel_tol=1e-6):
+                fixing = f"{name}'s fixing on {self.date} is {closes[self.date]:g}"
+                yield f"{fixing}; the spot, {spot:g}, is used"
         for key, rates in self._term_structures():
             if pillars(rates, self.date, self.day_count)[0][0] < 0:
                 yield f"market.{key} has pillars before the market's date; is it out of date?"
@@ -83,8 +86,9 @@ class Market(Terms):
     def curve(self, currency: str) -> Curve:
         """Return a currency's curve, or refuse."""
         if currency not in self.curves:
-            cause = f'the {currency} curve is missing; add [curves.{currency}] with zero = "2%"'
-            raise InputError(cause + " or a table of pillars", f"market.curves.{currency}")
+            given = ", ".join(self.curves) or "none"
+            cause = f"the {currency} curve is missing; the market has {given}"
+            raise InputError(cause, f"market.curves.{currency}")
         return self.curves[currency]
 
     def calendar(self, names: Sequence[str]) -> Calendar:
@@ -118,11 +122,11 @@ class Market(Terms):
         for name in names:
             if missing := [day for day in past if day not in self.fixings.get(name, {})]:
                 more = f" and {len(missing) - 1} more, up to {missing[-1]}" if missing[1:] else ""
-                raise InputError(
-                    f"the trade needs the fixing of {name} on {missing[0]}{more}; "
-                    f'give past closes with fixings = "FILE.csv"',
-                    "market.fixings",
+                mend = (
+                    "add it to the fixings" if name in self.fixings else 'add fixings = "FILE.csv"'
                 )
+                cause = f"the trade needs the fixing of {name} on {missing[0]}{more}; {mend}"
+                raise InputError(cause, "market.fixings")
         levels = [
             self.fixings[name][day] if day < self.date else self.underlying(name).spot
             for day in days

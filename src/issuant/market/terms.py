@@ -13,7 +13,6 @@ _CAUSES = {
     "dict_type": "must be a table of keys, not {input}",
     "tuple_type": "must be a list, not {input}",
     "string_type": "must be text in quotes, not {input}",
-    "int_type": "must be a whole number, not {input}",
     "bool_type": "must be true or false, not {input}",
     "too_short": "must not be empty",
     "string_too_short": "must not be empty",
@@ -68,5 +67,5 @@ def _first_fault(error: ValidationError, root: str) -> InputError:
 
 def shown(value: object) -> str:
     """Return a user's value as a message quotes it."""
-    text = repr(value) if isinstance(value, str) else str(value)
+    text = repr(value) if isinstance(value, str) else " ".join(str(value).split())
     return text if len(text) <= 60 else text[:57] + "..."

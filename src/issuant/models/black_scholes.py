@@ -51,6 +51,10 @@ class BlackScholes(Model):
 
         return BlackScholesStepper(self.assets, self._drifts, np.array(self.volatilities), times)
 
+    def volatilities_until(self, horizon: float) -> Floats:
+        """Return the constant volatilities."""
+        return np.array(self.volatilities)
+
     def forecast(self, horizons: Floats) -> Callable[[Singles], Outlook]:
         """Give every path the same outlook."""
         per_year = np.array([self._drifts, np.square(self.volatilities)])

@@ -79,6 +79,14 @@ class Model(ABC):
         return np.ones_like(gaps)
 
     @abstractmethod
+    def volatilities_until(self, horizon: float) -> Floats:
+        """Return each asset's root mean variance from today to a horizon above 0."""
+
+    def has_finite_variance(self, horizon: float) -> bool:
+        """Say whether every level's variance is finite until then."""
+        return True
+
+    @abstractmethod
     def forecast(self, horizons: Floats) -> Callable[[Singles], Outlook]:
         """Return the function that looks ahead from `extra_state[state, path]`."""
 

@@ -64,6 +64,16 @@ class Heston(Model):
         daily = (gaps <= min(_LONG_WEEKEND, gaps.sum() / 32)) & (kappa * gaps <= 0.25)
         return np.where(daily, 1, gaps * per_year)
 
+    def volatilities_until(self, horizon: float) -> Floats:
+        """Average each variance as it reverts."""
+        totals = [heston_fourier.mean_variance(p, np.array(horizon)) for p in self.parameters]
+        return np.sqrt(np.maximum(totals, 0) / horizon)
+
+    def has_finite_variance(self, horizon: float) -> bool:
+        """Check that no second moment explodes."""
+        second = np.array(2.0)
+        return all(heston_fourier.explosion_times(p, second) > horizon for p in self.parameters)
+
     def forecast(self, horizons: Floats) -> Callable[[Singles], Outlook]:
         """Let each path's variance revert to its long-run level."""
         theta = np.array([p.theta for p in self.parameters])

@@ -35,7 +35,7 @@ def option_values(model: HestonParameters, sign: int, log_strikes: Floats, times
     """Return undiscounted calls (+1) or puts (-1), per unit of forward."""
     strikes = np.exp(log_strikes)
     values: Floats = np.maximum(sign * (1 - strikes), 0)
-    live = _mean_variance(model, times) > _NO_VARIANCE
+    live = mean_variance(model, times) > _NO_VARIANCE
     if live.any():
         integral, shift = _invert(model, log_strikes[live], times[live], option=True)
         if sign > 0:
@@ -49,7 +49,7 @@ def option_values(model: HestonParameters, sign: int, log_strikes: Floats, times
 def probabilities_above(model: HestonParameters, log_levels: Floats, times: Floats) -> Floats:
     """Return P(x >= log level); a level may be infinite."""
     chances = (log_levels <= 0).astype(np.float64)
-    live = np.isfinite(log_levels) & (_mean_variance(model, times) > _NO_VARIANCE)
+    live = np.isfinite(log_levels) & (mean_variance(model, times) > _NO_VARIANCE)
     if live.any():
         integral, shift = _invert(model, log_levels[live], times[live], option=False)
         chances[live] = np.clip(integral + (shift < 0), 0, 1)
@@ -60,7 +60,7 @@ def log_moments(model: HestonParameters, s: Complexes, t: Floats) -> Complexes:
     """Return ln M(s), in a form that never divides by sigma and stays on one branch."""
     q = s * (s - 1)
     if model.sigma < 1e-100:
-        return q * _mean_variance(model, t) / 2
+        return q * mean_variance(model, t) / 2
     beta = model.kappa - model.rho * model.sigma * s
     # The square of sigma s cancels exactly at rho = 1 or -1, so it is collected beforehand.
     linear = model.sigma * (model.sigma - 2 * model.rho * model.kappa)
@@ -74,11 +74,13 @@ def log_moments(model: HestonParameters, s: Complexes, t: Floats) -> Complexes:
     return model.kappa * model.theta * root * (t - y * log_ratio) + model.v0 * q * y / (2 * w)
 
 
-def _mean_variance(model: HestonParameters, times: Floats) -> Floats:
+def mean_variance(model: HestonParameters, times: Floats) -> Floats:
+    """Return the expected integral of the variance up to each time."""
     return model.theta * times + (model.v0 - model.theta) * memory(model.kappa, times)
 
 
-def _explosion_times(model: HestonParameters, p: Floats) -> Floats:
+@np.errstate(all="ignore")  # Each branch is undefined where the other is chosen.
+def explosion_times(model: HestonParameters, p: Floats) -> Floats:
     """Return when M(p) turns infinite (Andersen and Piterbarg, "Moment Explosions")."""
     beta = model.kappa - model.rho * model.sigma * p
     discriminant = beta**2 - model.sigma**2 * p * (p - 1)
@@ -101,7 +103,7 @@ def _invert(model: HestonParameters, k: Floats, t: Floats, option: bool) -> tupl
 
     candidates = _SHIFTS + 0j
     heights = log_integrand(candidates, slice(None)).real - np.log(np.abs(poles(candidates)))
-    finite = _explosion_times(model, 0.5 + (_SHIFTS - 0.5) * 1.05) > t * 1.05
+    finite = explosion_times(model, 0.5 + (_SHIFTS - 0.5) * 1.05) > t * 1.05
     heights[~finite | np.isnan(heights)] = np.inf
     shift = _SHIFTS[heights.argmin(axis=1)][:, None]
     height = heights.min(axis=1, keepdims=True)
@@ -110,7 +112,7 @@ def _invert(model: HestonParameters, k: Floats, t: Floats, option: bool) -> tupl
     # exp(-iu (k + rho c)), which sets the side to tilt to.
     c = (model.v0 + model.kappa * model.theta * t) / max(model.sigma, 1e-100)
     direction = 1j + np.sign(k + model.rho * c) * _TILT
-    width = np.minimum(1 / np.sqrt(_mean_variance(model, t)), 4 * (1 + np.abs(shift)))
+    width = np.minimum(1 / np.sqrt(mean_variance(model, t)), 4 * (1 + np.abs(shift)))
     needed = np.flatnonzero(height > _UNDERFLOW)
 
     def integrand(subset: Integers, nodes: Floats) -> Floats:

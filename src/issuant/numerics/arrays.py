@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +13,15 @@ Singles: TypeAlias = NDArray[np.float32]
 Complexes: TypeAlias = NDArray[np.complex128]
 Integers: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
+Records: TypeAlias = NDArray[Any]
 
 _CACHE_LINE = 64
+
+
+def record(whole: str, real: str) -> np.dtype[np.void]:
+    """Return a record type with the named integer and floating-point fields."""
+    fields = [(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()]
+    return np.dtype(fields, align=True)
 
 
 def aligned_singles(*shape: int) -> Singles:

@@ -39,6 +39,14 @@ def summing_kernel(function: Function) -> Function:
     return _compile(function, _OPTIONS | {"fastmath": {"contract", "reassoc"}})
 
 
+def flat_kernel(function: Function) -> Function:
+    """Compile a kernel, or a helper of one, that allocates nothing.
+
+    It then counts no references, which would cost more than its work on a small account.
+    """
+    return _compile(function, _OPTIONS | {"_nrt": False})
+
+
 def inlined(function: Function) -> Function:
     """Compile a helper into the kernels that call it, so that their loops still vectorise."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))

@@ -1,7 +1,7 @@
 """Choosing a method for a trade, running it, and assembling the result."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,16 +19,23 @@ from issuant.pricing.valuation import PeriodValue, Valuation
 from issuant.products.contract import Trade
 
 _GREEKS = ("delta", "gamma", "vega", "rate_sensitivity", "correlation_sensitivity")
-_HINDSIGHT = (
-    "the hindsight rule uses each path's future, so this is not a price; "
-    "it only reproduces figure 12 of Tsai's paper"
-)
 
 
-def value_trade(trade: Trade, market: Market, settings: Settings, progress: Progress) -> Valuation:
-    """Value a trade on the market's date."""
+def value_trade(
+    trade: Trade,
+    market: Market,
+    settings: Settings,
+    progress: Progress,
+    overridden: Iterable[Sequence[str]] = (),
+) -> Valuation:
+    """Value a trade on the market's date, warning of `overridden` market fields that do nothing."""
     base = Scenario.of(trade.payoff(market), market, settings.model)
     cautions = [*market.cautions(), *base.payoff.cautions]
+    cautions += [
+        f"market.{'.'.join(path)} has no effect on this trade under {base.model.name}"
+        for path in overridden
+        if base.ignores(path)
+    ]
     if base.payoff.final_payment < market.date:
         cautions.append(f"the trade's last payment was on {base.payoff.final_payment}")
         outcome = _nothing_left(base, settings)
@@ -55,7 +62,7 @@ def _run(base: Scenario, settings: Settings, progress: Progress, cautions: list[
     def possible(sizes: greeks.BumpSizes) -> list[greeks.Bump]:
         bumps = list(greeks.bumps(base, sizes)) if settings.greeks else []
         cautions.extend(
-            f"{'.'.join(key)} is left out: no market exists on either side of this one"
+            f"{'.'.join(key)} is left out: a bump either way makes the market impossible"
             for bump in bumps
             if not bump.scenarios
             for key in bump.weights
@@ -63,21 +70,39 @@ def _run(base: Scenario, settings: Settings, progress: Progress, cautions: list[
         return [bump for bump in bumps if bump.scenarios]
 
     if outcome := _by_formula(base, settings):
-        found, unknown = _exact_greeks(outcome.value.value, possible(greeks.EXACT))
+        found, unknown = _exact_greeks(outcome.value.value, possible(greeks.exact_sizes(base)))
         if unknown and settings.method == "auto":
-            bumps = greeks.bumps(base, greeks.SIMULATED)
+            bumps = greeks.bumps(base, greeks.simulated_sizes(base))
             wanted = [bump for bump in bumps if bump.scenarios and unknown & bump.weights.keys()]
             found |= _by_simulation(base, wanted, settings, progress).greeks
         missing = sorted(unknown - found.keys())
         cautions.extend(f"{'.'.join(key)} is left out: it has no formula" for key in missing)
         return replace(outcome, greeks=found)
 
-    outcome = _by_simulation(base, possible(greeks.SIMULATED), settings, progress)
-    if base.payoff.call and settings.exercise == "hindsight":
-        cautions.append(_HINDSIGHT)
-    if settings.variance_reduction == "control" and not outcome.controlled:
-        cautions.append("no control variate applies to this trade, model and number of paths")
+    outcome = _by_simulation(base, possible(greeks.simulated_sizes(base)), settings, progress)
+    cautions.extend(_doubts(base, outcome, settings))
     return outcome
+
+
+def _doubts(base: Scenario, outcome: Outcome, settings: Settings) -> Iterator[str]:
+    """Yield the reasons not to trust a simulated value."""
+    if base.payoff.call and settings.exercise == "hindsight":
+        yield (
+            "the hindsight rule uses each path's future, so this is not a price; "
+            "it only reproduces figure 12 of Tsai's paper"
+        )
+    if (
+        outcome.call_value.value
+        < -3 * outcome.call_value.standard_error - 1e-9 * base.payoff.notional
+    ):
+        yield "the fitted rule costs the issuer more than never calling; use more training paths"
+    if base.payoff.unbounded and not base.model.has_finite_variance(base.horizon):
+        yield (
+            "at these parameters the final level has infinite variance: the simulated value is "
+            "likely too low, by far more than its standard error"
+        )
+    if settings.variance_reduction == "control" and not outcome.controlled:
+        yield "no control variate applies to this trade, model and number of paths"
 
 
 def _by_formula(base: Scenario, settings: Settings) -> Outcome | None:
@@ -117,7 +142,7 @@ def _exact_greeks(
 
 def _nothing_left(base: Scenario, settings: Settings) -> Outcome:
     zero, none = Estimate(0.0), np.empty(0)
-    bumps = greeks.bumps(base, greeks.EXACT) if settings.greeks else ()
+    bumps = greeks.bumps(base, greeks.exact_sizes(base)) if settings.greeks else ()
     return Outcome(
         value=zero,
         straight_value=zero,

@@ -172,8 +172,11 @@ class Rule:
             report(len(decisions))
         return cls(features, tuple(decisions))
 
-    def apply(self, walk: Walk, moves: Singles) -> None:
-        """Take `walk` back to today; `moves[decision, state]` is added to what the rule sees."""
-        for index in reversed(range(len(self.decisions))):
+    def apply(self, walk: Walk, moves: Singles, first: int = 0) -> None:
+        """Take `walk` back through the decisions from the last to `first`.
+
+        `moves[decision, state]` is added to the state that the rule sees.
+        """
+        for index in reversed(range(first, len(self.decisions))):
             features = self.features(index, walk.state(index) + moves[index, :, None])
             walk.step_back(index, self.decisions[index].calls(features, walk.saving(index)))

@@ -5,27 +5,50 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
 
+import numpy as np
+
 from issuant.market import correlations, curves
 from issuant.market.market import Market
+from issuant.numerics.arrays import Floats
 from issuant.numerics.correlation import smallest_eigenvalue
 from issuant.pricing.outcome import GreekKey
 from issuant.pricing.scenario import Scenario
+from issuant.products.contract import DaysInRange
 
 
 @dataclass(frozen=True)
 class BumpSizes:
     """How far each input is moved, either way."""
 
-    spot: float
-    """As a fraction of the spot."""
-    volatility: float
+    spots: Floats
+    """For each asset, as a fraction of its spot."""
+    volatilities: Floats
     rate: float
     correlation: float
 
 
-# A simulated difference needs enough paths to cross a barrier; a formula's can be tiny.
-SIMULATED = BumpSizes(spot=0.01, volatility=0.005, rate=0.001, correlation=0.05)
-EXACT = BumpSizes(spot=1e-4, volatility=1e-5, rate=1e-6, correlation=1e-5)
+def exact_sizes(base: Scenario) -> BumpSizes:
+    """Return bumps so small that a formula's differences are its derivatives."""
+    rough = simulated_sizes(base)
+    return BumpSizes(rough.spots / 100, rough.volatilities / 500, rough.rate / 1000, 1e-5)
+
+
+def simulated_sizes(base: Scenario) -> BumpSizes:
+    """Return bumps that carry enough paths across a barrier, yet do not blur the payoff.
+
+    They are 1%, half a point and 10 basis points, or less for a quiet underlying or a narrow range.
+    """
+    horizon = min(max(base.horizon, 1 / 365), 0.25)
+    volatilities = np.maximum(base.model.volatilities_until(horizon), 0.001)
+    spots = np.minimum(0.01, volatilities * np.sqrt(horizon) / 5)
+    for observation in base.payoff.observations.values():
+        if isinstance(observation, DaysInRange):
+            for asset, (low, high) in enumerate(
+                zip(observation.low, observation.high, strict=True)
+            ):
+                spots[asset] = min(spots[asset], (high / low - 1) / 20 if low else np.inf)
+    rate = min(0.001, float(volatilities.min()) / 20)
+    return BumpSizes(spots, np.minimum(0.005, volatilities / 10), rate, correlation=0.05)
 
 
 @dataclass(frozen=True)
@@ -40,17 +63,17 @@ class Bump:
 def bumps(base: Scenario, sizes: BumpSizes) -> Iterator[Bump]:
     """Yield the bumps behind every Greek. One that can go neither way has no scenarios."""
     market, names = base.market, base.model.assets.names
-    for name in base.payoff.underlyings:
+    for name, size in zip(base.payoff.underlyings, sizes.spots.tolist(), strict=False):
         spot = market.underlying(name).spot
-        step = spot * sizes.spot
+        step = spot * size
         moved = (market.with_underlying(name, spot=spot + sign * step) for sign in (1, -1))
         yield Bump(
             tuple(map(base.in_market, moved)),
             {("delta", name): (0.5 / step, -0.5 / step), ("gamma", name): (step**-2, step**-2)},
         )
-    for name in names:
-        yield _slope(base, ("vega", name), partial(_move_volatility, base, name), sizes.volatility)
-    for currency in _currencies(base):
+    for name, size in zip(names, sizes.volatilities.tolist(), strict=True):
+        yield _slope(base, ("vega", name), partial(_move_volatility, base, name), size)
+    for currency in base.currencies:
         move_curve = partial(_move_curve, market, currency)
         yield _slope(base, ("rate_sensitivity", currency), move_curve, sizes.rate)
     for pair in combinations(names, 2):
@@ -62,15 +85,11 @@ def _slope(
     base: Scenario, key: GreekKey, move: Callable[[float], Market | None], size: float
 ) -> Bump:
     """Difference centrally, or on one side where the input is at the edge of its range."""
-    markets = {step: market for step in (size, -size) if (market := move(step))}
+    for trial in (size, size / 5, size / 25):
+        if markets := {step: market for step in (trial, -trial) if (market := move(step))}:
+            break
     weights = tuple(1 / step / len(markets) for step in markets)
     return Bump(tuple(map(base.in_market, markets.values())), {key: weights})
-
-
-def _currencies(base: Scenario) -> list[str]:
-    underlyings = [base.market.underlying(name) for name in base.payoff.underlyings]
-    own = (currency for u in underlyings for currency in (u.currency, u.foreign) if currency)
-    return list(dict.fromkeys([base.payoff.currency, *own]))
 
 
 def _move_volatility(base: Scenario, name: str, step: float) -> Market | None:

@@ -1,6 +1,6 @@
 """Valuing a payoff, and its bumped scenarios, on common random numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from issuant.errors import NoExactMethodError
 from issuant.models.contract import Model
-from issuant.numerics.arrays import Floats, Integers, Singles, sum_groups
+from issuant.numerics.arrays import Flags, Floats, Integers, Singles, sum_groups
 from issuant.numerics.compiled import on_first_compilation
 from issuant.numerics.executor import threads
 from issuant.numerics.moments import Estimate, Moments
@@ -44,6 +44,11 @@ def simulate(
         sampler = _Sampler(base, bumps, grid, days, settings, controls)
         if payoff.call:
             sampler.rule = train_rule(base, payoff.call, grid, settings, workers, progress)
+            if payoff.call.notice_dates[0] == base.market.date and settings.exercise != "hindsight":
+                # All paths share today's state, so no regression can say how a bump sways today's
+                # decision. Each scenario takes the side that is cheaper on average.
+                trial = blocks(settings.seed, VALUATION_STREAM, settings.paths)
+                sampler.calls_today = np.sum(list(workers.map(sampler.savings_today, trial)), 0) > 0
         total: _Sums | None = None
         for sums in workers.map(sampler, blocks(settings.seed, VALUATION_STREAM, settings.paths)):
             total = sums if total is None else total + sums
@@ -101,6 +106,8 @@ class _Sampler:
         controls: _Controls | None,
     ) -> None:
         self.rule: Rule | None = None
+        self.calls_today: Flags | None = None
+        """By scenario, if the first decision is taken on the market's date."""
         self._bumps, self._controls = bumps, controls
         self._scenarios = [base, *(scenario for bump in bumps for scenario in bump.scenarios)]
         members: dict[Model, list[int]] = {}
@@ -118,21 +125,39 @@ class _Sampler:
 
     def __call__(self, block: Block) -> _Sums:
         values = np.empty((len(self._scenarios), block.paths))
-        for simulation, group in self._simulations:
-            for index, outcome in zip(group, simulation.run(block), strict=True):
-                values[index], last_period = self._exercise(index, outcome)
-                if index == 0:
-                    flows, base_last_period = outcome.flows, last_period
+        for index, outcome in self._run(block):
+            values[index], last_period = self._exercise(index, outcome)
+            if index == 0:
+                flows, base_last_period = outcome.flows, last_period
         return self._summarise(values, flows, base_last_period)
+
+    def savings_today(self, block: Block) -> Floats:
+        """Return by scenario what calling at the first decision saves, summed over a block."""
+        savings = np.empty(len(self._scenarios))
+        for index, outcome in self._run(block):
+            savings[index] = self._walk(index, outcome, first=1).saving(0).sum()
+        return savings
+
+    def _run(self, block: Block) -> Iterator[tuple[int, BlockFlows]]:
+        for simulation, group in self._simulations:
+            yield from zip(group, simulation.run(block), strict=True)
+
+    def _walk(self, index: int, outcome: BlockFlows, first: int) -> Walk:
+        scenario = self._scenarios[index]
+        assert self.rule is not None
+        assert scenario.payoff.call is not None
+        walk = Walk(outcome, scenario.payoff.call, scenario.discount_factors)
+        self.rule.apply(walk, self._moves[index], first)
+        return walk
 
     def _exercise(self, index: int, outcome: BlockFlows) -> tuple[Floats, Integers]:
         """Return each path's value, and the period after which it is called."""
-        scenario = self._scenarios[index]
-        if self.rule is None or scenario.payoff.call is None:
-            never = len(scenario.payoff.periods)
-            return outcome.flows.sum(axis=0), np.full(outcome.flows.shape[1], never)
-        walk = Walk(outcome, scenario.payoff.call, scenario.discount_factors)
-        self.rule.apply(walk, self._moves[index])
+        periods, paths = len(outcome.flows) - 1, outcome.flows.shape[1]
+        if self.rule is None:
+            return outcome.flows.sum(axis=0), np.full(paths, periods)
+        walk = self._walk(index, outcome, first=int(self.calls_today is not None))
+        if self.calls_today is not None:
+            walk.step_back(0, np.full(paths, self.calls_today[index]))
         return walk.later, walk.last_period
 
     def _summarise(self, values: Floats, flows: Floats, last_period: Integers) -> _Sums:

@@ -1,10 +1,11 @@
 """A payoff together with one market and the model built from it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from issuant.market.market import Market, ModelName
-from issuant.models.catalogue import build_model
+from issuant.models.catalogue import MODELS, build_model
 from issuant.models.contract import Model
 from issuant.numerics.arrays import Floats
 from issuant.products.contract import Payoff
@@ -17,15 +18,43 @@ class Scenario:
     payoff: Payoff
     market: Market
     model: Model
+    unbumped: Market
+    """Decides whether today is in range: a Greek that flipped that would be one day's jump."""
 
     @classmethod
     def of(cls, payoff: Payoff, market: Market, model: ModelName | None) -> "Scenario":
         """Build the model that `payoff` needs from `market`."""
-        return cls(payoff, market, build_model(model, payoff.underlyings, payoff.currency, market))
+        market.curve(payoff.currency)  # A misspelt currency must not be taken for a quanto.
+        return cls(
+            payoff, market, build_model(model, payoff.underlyings, payoff.currency, market), market
+        )
 
     def in_market(self, market: Market) -> "Scenario":
         """Return the same payoff and kind of model in another market of the same date."""
-        return Scenario.of(self.payoff, market, self.model.name)
+        return replace(Scenario.of(self.payoff, market, self.model.name), unbumped=self.unbumped)
+
+    @property
+    def horizon(self) -> float:
+        """The years to the final payment."""
+        return float(self.market.times([self.payoff.final_payment])[0])
+
+    @property
+    def currencies(self) -> list[str]:
+        """The currencies whose curves matter."""
+        underlyings = [self.market.underlying(name) for name in self.payoff.underlyings]
+        own = (currency for u in underlyings for currency in (u.currency, u.foreign) if currency)
+        return list(dict.fromkeys([self.payoff.currency, *own]))
+
+    def ignores(self, path: Sequence[str]) -> bool:
+        """Say whether the value is sure not to depend on a field of the market."""
+        match path:
+            case ["curves", currency, *_]:
+                return currency not in self.currencies
+            case ["underlyings", name, *_] if name not in self.model.assets.names:
+                return True
+            case ["underlyings", _, key, *_] if key != self.model.parameters_key:
+                return any(key == kind.parameters_key for kind in MODELS.values())
+        return False
 
     @cached_property
     def discount_factors(self) -> Floats:

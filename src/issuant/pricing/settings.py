@@ -5,6 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field
 
+from issuant.market.fields import Whole
 from issuant.market.market import ModelName
 from issuant.market.terms import Terms
 from issuant.models.contract import Scheme
@@ -18,7 +19,7 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 COMPILING = "compiling"
 """The stage that is reported, with a total of 0, when kernels have to be compiled."""
 
-_PathCount = Annotated[int, Field(ge=2, le=1_000_000_000, strict=True)]
+_PathCount = Annotated[Whole, Field(ge=2, le=1_000_000_000)]
 
 
 class Settings(Terms):
@@ -28,13 +29,13 @@ class Settings(Terms):
     method: Method
     paths: _PathCount
     training_paths: _PathCount | None
-    seed: Annotated[int, Field(ge=0, strict=True)]
+    seed: Annotated[Whole, Field(ge=0)]
     scheme: Scheme
-    steps_per_year: Annotated[int, Field(ge=1, le=1_000_000, strict=True)] | None
+    steps_per_year: Annotated[Whole, Field(ge=1, le=1_000_000)] | None
     exercise: Exercise
     variance_reduction: VarianceReduction
     greeks: bool
-    workers: Annotated[int, Field(ge=1, le=1024, strict=True)] | None
+    workers: Annotated[Whole, Field(ge=1, le=1024)] | None
 
     @property
     def paths_to_train_on(self) -> int:

@@ -18,6 +18,7 @@ class SplitWindows:
     known_windows: Integers
     known_levels: Floats
     """`[known date, underlying]`"""
+    unbumped_levels: Floats
     future_windows: Integers
     times: Floats
     forwards: Floats
@@ -36,6 +37,7 @@ class SplitWindows:
             sizes=np.array([len(window) for window in windows], dtype=np.int64),
             known_windows=owners[:known],
             known_levels=market.known_levels(names, days[:known]),
+            unbumped_levels=scenario.unbumped.known_levels(names, days[:known]),
             future_windows=owners[known:],
             times=times[known:],
             forwards=np.stack([market.forwards(name, times[known:]) for name in names], axis=1),
@@ -43,7 +45,7 @@ class SplitWindows:
 
     def known_days_inside(self, observation: DaysInRange) -> Floats:
         """Count each window's known days in range, comparing the levels as they were given."""
-        levels = self.known_levels
+        levels = self.unbumped_levels
         inside = ((levels >= observation.low) & (levels <= observation.high)).all(axis=1)
         return np.bincount(self.known_windows, inside, self.sizes.size).astype(np.float64)
 

@@ -131,6 +131,8 @@ class Payoff(ABC):
     call: CallRight | None = None
     called: bool = False
     """Whether the issuer has already given notice for `final_payment`."""
+    unbounded: bool = False
+    """Whether it pays more without limit as a level rises."""
     cautions: tuple[str, ...] = ()
     """What the user should know about how the terms were read."""
 

@@ -35,6 +35,7 @@ class Option(Trade):
             currency=payout_currency(self.currency, (self.underlying,), market),
             final_payment=expiry,
             observations={"final": Levels((expiry,))},
+            unbounded=self.right == "call",
             strike=self.strike,
             sign=1 if self.right == "call" else -1,
         )

@@ -156,7 +156,9 @@ class RangeAccrual(Trade):
             days = calendar.business_days(calendar.before(start, lag), calendar.before(end, lag))
             if not days:
                 cause = f"the period from {start} to {end} has no business day to observe"
-                raise InputError(cause, "trade.coupon.every")
+                if end == self.maturity:
+                    raise InputError(cause + "; end the note with a whole period", "trade.maturity")
+                raise InputError(cause + "; use longer periods", "trade.coupon.every")
             payment_date, notice_date = calendar.following(end), None
             if self.call and self.call.first <= end < self.maturity:
                 notice_date = calendar.before(payment_date, self.call.notice)

@@ -31,9 +31,13 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 
 
 
 def decimals_for(value: float, standard_error: float = 0.0) -> int:
-    """Return decimals that show two digits of the error, or seven of an exact value."""
-    size, digits = (standard_error, 2) if standard_error else (abs(value), 7)
-    return min(max(digits - 1 - math.floor(math.log10(size)), 2), 10) if size else 2
+    """Return decimals that show two digits of the error, and at most seven of the value."""
+
+    def showing(digits: int, number: float) -> int:
+        return digits - 1 - math.floor(math.log10(abs(number))) if number else 2
+
+    by_error = showing(2, standard_error) if standard_error else math.inf
+    return int(min(max(min(by_error, showing(7, value)), 2), 10))
 
 
 def figure(value: float, decimals: int = 2) -> str:
