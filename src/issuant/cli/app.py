@@ -9,6 +9,7 @@ import typer
 
 import issuant
 from issuant.cli.example import example
+from issuant.cli.margin import margin
 from issuant.cli.price import price
 
 app = typer.Typer(
@@ -19,6 +20,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(price)
+app.command()(margin)
 app.command()(example)
 
 

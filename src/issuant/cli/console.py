@@ -26,6 +26,11 @@ def say(message: str) -> None:
     print(printable(message), file=sys.stderr)
 
 
+def say_compiling() -> None:
+    """Explain the wait of a first run."""
+    say("Compiling for this machine; later runs start at once.")
+
+
 def show(renderable: RenderableType) -> None:
     """Write a result for a person. A pipe has no width, so nothing sent to one is folded."""
     Console(highlight=False, width=None if sys.stdout.isatty() else 1000).print(renderable)
@@ -77,7 +82,7 @@ class ProgressBar:
     def __call__(self, stage: str, done: int, total: int) -> None:
         """Hear from the engine."""
         if stage == COMPILING:
-            say("Compiling for this machine; later runs start at once.")
+            say_compiling()
             return
         if stage not in self._tasks:
             self._tasks[stage] = self._bars.add_task(stage, total=total)

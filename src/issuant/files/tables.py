@@ -108,6 +108,16 @@ class Table:
         self.refuse(~sound & text.is_not_null(), column, "must be a date like 2025-01-15")
         return dates
 
+    def choices(self, column: str, meanings: Mapping[str, str], cause: str) -> pl.Series:
+        """Return what each cell of an optional column means; `meanings` has lower-case keys."""
+        text = self.text(column, optional=True)
+        spelt = {word: meanings.get(word.casefold()) for word in text.drop_nulls().unique()}
+        if all(word == meaning for word, meaning in spelt.items()):
+            return text
+        meant = text.replace_strict(spelt, default=None, return_dtype=pl.String)
+        self.refuse(meant.is_null() & text.is_not_null(), column, cause)
+        return meant
+
     def refuse(self, wrong: pl.Series, column: str, cause: str) -> None:
         """Raise for the first row that is `wrong`, quoting its cell."""
         if wrong.any():

@@ -1,7 +1,7 @@
 """The base of all frozen, validated input: unknown keys are refused, and errors name the key."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -38,6 +38,11 @@ class Terms(BaseModel):
             super().__init__(**fields)
         except ValidationError as error:
             raise _first_fault(error, self.root) from None
+
+    @classmethod
+    def of(cls, **fields: object) -> Self:
+        """Build from values that still have to be converted, such as dates written as text."""
+        return cls(**fields)
 
     @model_validator(mode="before")
     @classmethod

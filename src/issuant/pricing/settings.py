@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field
 
-from issuant.market.fields import Whole
+from issuant.market.fields import Whole, WorkerCount
 from issuant.market.market import ModelName
 from issuant.market.terms import Terms
 from issuant.models.contract import Scheme
@@ -35,7 +35,7 @@ class Settings(Terms):
     exercise: Exercise
     variance_reduction: VarianceReduction
     greeks: bool
-    workers: Annotated[Whole, Field(ge=1, le=1024)] | None
+    workers: WorkerCount | None
 
     @property
     def paths_to_train_on(self) -> int:

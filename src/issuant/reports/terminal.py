@@ -20,6 +20,11 @@ def printable(text: str) -> str:
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> Table:
     """Lay out rows whose first `labels` cells are words, and the rest figures."""
+    rows = list(rows)
+    if not headings[-1] and not any(
+        row[-1] for row in rows
+    ):  # A column for remarks, and none made.
+        headings, rows = headings[:-1], [row[:-1] for row in rows]
     layout = Table(box=box.SIMPLE_HEAD, show_header=any(headings), show_edge=False, pad_edge=False)
     layout.padding = (0, 1, 0, 0)
     for position, heading in enumerate(headings):

@@ -1,0 +1,131 @@
+"""The day's contracts by name, and what there is to say about holding them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from issuant.errors import suggestion
+from issuant.numerics.arrays import Flags, Integers
+
+KEY = ["product", "month", "right", "strike"]
+"""Names a contract. A month or right that does not apply is empty, and a strike 0."""
+UNKNOWN, AMBIGUOUS = -1, -2
+
+
+def contract_name(product: str, month: str, right: str, strike: float) -> str:
+    """Return a contract as a desk writes it."""
+    return " ".join(
+        filter(None, [product, month, right, f"{strike:.12g}" if right or strike else ""])
+    )
+
+
+@dataclass
+class Remarks:
+    """Texts that each apply to some of the day's contracts."""
+
+    count: int
+    _texts: dict[str, Integers] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.flagged: Flags = np.zeros(self.count, dtype=np.bool_)
+        """Which contracts have any."""
+
+    def add(self, which: Flags | pl.Series, text: str) -> None:
+        """Attach a text to some contracts."""
+        rows = np.flatnonzero(which)
+        if rows.size:
+            self._texts[text] = np.union1d(self._texts.get(text, rows), rows)
+            self.flagged[rows] = True
+
+    def add_each(self, texts: pl.Series) -> None:
+        """Attach each contract's own text, where it has one."""
+        for text in texts.drop_nulls().unique(maintain_order=True):
+            self.add((texts == text).fill_null(False), text)
+
+    def copy(self) -> "Remarks":
+        """Return the same remarks, to add to."""
+        other = Remarks(self.count, dict(self._texts))
+        other.flagged[:] = self.flagged
+        return other
+
+    def on(self, contracts: Integers) -> Iterator[tuple[str, Integers]]:
+        """Yield each text with those of `contracts` that it applies to, in the order added."""
+        if (touched := contracts[self.flagged[contracts]]).size:
+            for text, rows in self._texts.items():
+                if (found := np.intersect1d(rows, touched)).size:
+                    yield text, found
+
+
+@dataclass(frozen=True)
+class Contracts:
+    """One row for each contract, sorted by underlying and then by month."""
+
+    frame: pl.DataFrame
+    """The `KEY`, `underlying`, perhaps `exchange`, and whatever else a result should show."""
+    unknown_product: str
+    """What to say of a product that is not here."""
+    products: tuple[str, ...]
+    """The products that are known, even if they have no contract today."""
+
+    def __len__(self) -> int:
+        return self.frame.height
+
+    def name(self, row: int) -> str:
+        """Return one contract's name."""
+        return contract_name(*self.frame.select(KEY).row(int(row)))
+
+    @cached_property
+    def by_key(self) -> dict[tuple[Any, ...], int]:
+        """Each unambiguous contract's row."""
+        return {row[:-1]: row[-1] for row in self._rows.iter_rows() if row[-1] >= 0}
+
+    @cached_property
+    def _rows(self) -> pl.DataFrame:
+        return self._rows_by(KEY)
+
+    def _rows_by(self, key: list[str]) -> pl.DataFrame:
+        row = pl.when(pl.len() == 1).then(pl.col("row").first().cast(pl.Int64)).otherwise(AMBIGUOUS)
+        return self.frame.with_row_index("row").group_by(key).agg(row.alias("row"))
+
+    def match(self, positions: pl.DataFrame) -> Integers:
+        """Return each position's row, `UNKNOWN` or `AMBIGUOUS`."""
+
+        def join(rows: pl.DataFrame) -> pl.Series:
+            key = rows.columns[:-1]
+            joined = positions.select(key).join(rows, on=key, how="left", maintain_order="left")
+            return joined["row"].fill_null(UNKNOWN)
+
+        found = join(self._rows)
+        if "exchange" in self.frame.columns and positions["exchange"].count():
+            found = join(self._rows_by(["exchange", *KEY])).zip_with(
+                positions["exchange"].is_not_null(), found
+            )
+        return found.to_numpy()
+
+    def why_unmatched(self, position: dict[str, Any], verdict: int) -> str:
+        """Say which part of a position's name no contract has, and what comes nearest."""
+        if verdict == AMBIGUOUS:
+            return "several contracts have this name; if their exchanges differ, add that column"
+        product, month, right, strike = (position[part] for part in KEY)
+        if product not in self.products:
+            return f"{self.unknown_product}; {suggestion(product, self.products)}"
+        rows = self.frame.filter(pl.col("product") == product)
+        if rows.is_empty():
+            return "this product has no prices on this date"
+        if month not in rows["month"]:
+            months = ", ".join(rows["month"].unique().sort().head(12)) or "none: leave it empty"
+            return f"no price for this month; the product's months are {months}"
+        rows = rows.filter(pl.col("month") == month, pl.col("right") == right)
+        if rows.is_empty():
+            return "it is not an option" if right else "an option needs its right and strike"
+        strikes = rows["strike"].sort().to_numpy()
+        if strike in strikes:
+            return f"it is not listed on {position['exchange']}"
+        if not right:
+            return "a strike needs a right, C or P"
+        closest = strikes[abs(strikes - strike).argmin()]
+        return f"no price at this strike; the nearest is {closest:.12g}"

@@ -1,0 +1,157 @@
+"""Positions matched to the day's contracts, and the faults of those that cannot be margined."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from issuant.clearing.book import Book
+from issuant.clearing.contracts import KEY, Contracts, Remarks, contract_name
+from issuant.clearing.grouping import number_groups
+from issuant.errors import InputError
+from issuant.numerics.arrays import Floats, Integers
+
+_MOST_NAMED = 20
+_PLAIN_KEYS = {"member", "account", "quantity", *KEY}
+SOLE_ACCOUNT = "portfolio"
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """Each account's member and name. One name under two members is two accounts."""
+
+    members: pl.Series | Sequence[str]
+    """Empty text where no member is given."""
+    names: pl.Series | Sequence[str]
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def frame(self) -> pl.DataFrame:
+        """Return the two as columns."""
+        schema = {"member": pl.String, "account": pl.String}
+        return pl.DataFrame({"member": self.members, "account": self.names}, schema)
+
+
+@dataclass(frozen=True)
+class Positions:
+    """Rows of positions, each with its account's and its contract's number."""
+
+    source: str
+    accounts: Accounts
+    account: Integers
+    contract: Integers
+    """Negative if it matches no single contract."""
+    quantity: Floats
+    table: pl.DataFrame | None = None
+    """The rows as they were read, to quote in a fault."""
+
+    @classmethod
+    def of_table(cls, source: str, table: pl.DataFrame, contracts: Contracts) -> "Positions":
+        """Match a table with `line`, `member`, `account`, `exchange`, `quantity` and the key."""
+        owner = ["member", "account"] if (table["member"] != "").any() else ["account"]
+        account, opens = number_groups(table.select(owner))
+        named = table.select("member", "account").filter(opens)
+        accounts = Accounts(named["member"], named["account"])
+        quantity = table["quantity"].to_numpy()
+        return cls(source, accounts, account, contracts.match(table), quantity, table)
+
+    @classmethod
+    def of_plain_rows(
+        cls, rows: Iterable[Mapping[str, Any]], contracts: Contracts
+    ) -> "Positions | None":
+        """Match a few rows without building a table; None unless each is exactly as we spell it."""
+        numbers: dict[tuple[str, str], int] = {}
+        account, contract, quantity = [], [], []
+        for row in rows:
+            owner = (row.get("member") or "", row.get("account", SOLE_ACCOUNT))
+            key = (
+                row.get("product"),
+                str(row.get("month") or ""),
+                row.get("right") or "",
+                row.get("strike") or 0,
+            )
+            plain = all(type(name) is str and name == name.strip() for name in owner) and owner[1]
+            size = row.get("quantity")
+            if not plain or type(size) not in (int, float) or row.keys() - _PLAIN_KEYS:
+                return None
+            account.append(numbers.setdefault(owner, len(numbers)))
+            contract.append(contracts.by_key.get(key, -1))
+            quantity.append(size)
+        sizes = np.array(quantity, dtype=np.float64)
+        if not contract or min(contract) < 0 or not (np.abs(sizes) <= 1e15).all():
+            return None
+        members, names = zip(*numbers, strict=True)
+        return cls(
+            "the positions", Accounts(members, names), np.array(account), np.array(contract), sizes
+        )
+
+    def book(self) -> Book:
+        """Net the rows that match a contract."""
+        return Book.of(len(self.accounts), self.account, self.contract, self.quantity)
+
+    def without(self, rows: Integers) -> "Positions":
+        """Leave some rows out of every book."""
+        contract = self.contract.copy()
+        contract[rows] = -1
+        return replace(self, contract=contract)
+
+    def faults(self, book: Book, contracts: Contracts, problems: Sequence[Remarks]) -> "Faults":
+        """Find the rows that match nothing, or hold a problem contract and are not netted away."""
+        causes: dict[int, str] = {}
+        for remarks in problems:
+            for text, held in remarks.on(book.contracts):
+                causes = dict.fromkeys(held.tolist(), text) | causes
+        wrong = (self.contract < 0) & (self.quantity != 0)
+        if causes:
+            bad = np.isin(book.contracts, list(causes))
+            open_pairs = book.accounts[bad] * len(contracts) + book.contracts[bad]
+            wrong |= (self.contract >= 0) & np.isin(
+                self.account * len(contracts) + self.contract, open_pairs
+            )
+        return Faults(self, np.flatnonzero(wrong), causes, contracts)
+
+
+@dataclass(frozen=True)
+class Faults:
+    """The rows of some positions that cannot be margined."""
+
+    positions: Positions
+    rows: Integers
+    causes: Mapping[int, str]
+    contracts: Contracts
+
+    def described(self, most: int | None = None) -> list[dict[str, Any]]:
+        """Return each row's line, account, contract and cause."""
+        positions, accounts = self.positions, self.positions.accounts
+        found, known = [], dict[tuple[Any, ...], tuple[str, str]]()
+        for row in self.rows[:most].tolist():
+            number, owner = int(positions.contract[row]), int(positions.account[row])
+            if positions.table is None:
+                line, about = row + 2, (self.contracts.name(number), self.causes[number])
+            else:
+                read = positions.table.row(row, named=True)
+                line, key = read["line"], (read["exchange"], *(read[part] for part in KEY))
+                if key not in known:
+                    cause = self.causes.get(number) or self.contracts.why_unmatched(read, number)
+                    known[key] = contract_name(*key[1:]), cause
+                about = known[key]
+            place = {"file": positions.source, "line": line}
+            holder = {"member": accounts.members[owner] or None, "account": accounts.names[owner]}
+            found.append(place | holder | {"contract": about[0], "cause": about[1]})
+        return found
+
+    def refuse(self) -> None:
+        """Raise one error that names them all, up to a sensible number."""
+        if not (count := self.rows.size):
+            return
+        lines = [
+            f"  line {f['line']}: {f['contract']}: {f['cause']}"
+            for f in self.described(_MOST_NAMED)
+        ]
+        lines += [f"  and {count - _MOST_NAMED:,} more"] if count > _MOST_NAMED else []
+        heading = f"{count:,} position{'s' * (count > 1)} cannot be margined:"
+        mend = "With --skip-unknown, their accounts are marked incomplete instead."
+        raise InputError("\n".join([heading, *lines, mend]), file=self.positions.source)

@@ -1,0 +1,255 @@
+"""One day's contracts under a rulebook, each with its price, forward and volatility."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from issuant.clearing.contracts import KEY, Contracts, Remarks
+from issuant.clearing.expiries import expiry_of, is_monthly
+from issuant.clearing.rulebook import Rulebook
+from issuant.clearing.smiles import Series
+from issuant.clearing.underlyings import figures_of
+from issuant.errors import InputError
+from issuant.market.calendars import Calendar
+from issuant.market.history import History
+from issuant.numerics.arrays import Flags, Floats, Integers
+
+SETTLEMENTS = pl.Schema(
+    {
+        "date": pl.Date,
+        **dict.fromkeys(["product", "month", "right"], pl.String),
+        "strike": pl.Float64,
+        "expiry": pl.Date,
+        "settlement": pl.Float64,
+        "open_interest": pl.Float64,
+    }
+)
+
+
+@dataclass(frozen=True)
+class ClearingData:
+    """A rulebook with its prices, for any number of days."""
+
+    rules: Rulebook
+    settlements: pl.DataFrame
+    """In the columns of `SETTLEMENTS`, for the rulebook's products, one row a contract and day."""
+    histories: Mapping[str, History]
+
+
+class DayPrices:
+    """What every method starts from. Arrays have one entry for each of `contracts`."""
+
+    def __init__(self, data: ClearingData, day: date) -> None:
+        self.rules, self.day = data.rules, day
+        frame = _listed(data, day)
+        self._frame = frame
+        self.problems, self.cautions = Remarks(frame.height), Remarks(frame.height)
+        futures = _future_prices(frame, day)
+        self.underlyings = {
+            name: figures_of(name, self.rules, day, data.histories, futures.get((name, None)))
+            for name in sorted(self.rules.underlying_names)
+        }
+        self.underlying: Integers = np.searchsorted(
+            list(self.underlyings), frame["underlying"].to_list()
+        )
+        """Each contract's place in `underlyings`."""
+        self.sign = self._column(pl.col("right").replace_strict({"C": 1, "P": -1}, default=0))
+        self.strike = self._column(pl.col("strike"))
+        self.size = self._column(pl.col("multiplier") * pl.col("exchange_rate"))
+        """Money per point, in the rulebook's currency."""
+        minimum = pl.col("short_minimum") * pl.col("exchange_rate")
+        self.short_minimum = np.abs(self.sign) * self._column(minimum.fill_null(0))
+        self.time = self._column((pl.col("expiry") - day).dt.total_days() / 365)
+        self.settlement = self._column(pl.col("settlement"))
+        self.forward, self.volatility = np.full((2, frame.height), np.nan)
+        self._borrowed = np.zeros(frame.height, dtype=np.bool_)
+        self._value_options(futures)
+        self._remark()
+
+    def by_contract(self, figure: str) -> Floats:
+        """Return one of `UnderlyingFigures` for each contract; NaN where it cannot be had."""
+        values = [getattr(figures, figure) for figures in self.underlyings.values()]
+        return np.array(values, dtype=np.float64)[self.underlying]
+
+    def about_underlyings(self, remarks: Remarks, which: Flags, text: str) -> None:
+        """Remark on some contracts, putting each one's underlying in place of {name}."""
+        names = list(self.underlyings)
+        for number in np.unique(self.underlying[which]):
+            remarks.add(which & (self.underlying == number), text.replace("{name}", names[number]))
+
+    @cached_property
+    def option_value(self) -> Floats:
+        """The premium of one long contract; 0 for futures and shares."""
+        return np.nan_to_num(np.abs(self.sign) * self.settlement * self.size)
+
+    @cached_property
+    def contracts(self) -> Contracts:
+        """The contracts, with what a result shows of them."""
+        frame = self._frame.select(
+            *KEY,
+            *("underlying", "type", "expiry", "multiplier", "exchange_rate", "short_minimum"),
+            pl.Series("settlement", self.settlement, nan_to_null=True),
+            pl.Series("forward", self.forward, nan_to_null=True),
+            pl.Series("implied_volatility", self.volatility, nan_to_null=True),
+            pl.Series("volatility_borrowed", self._borrowed),
+        )
+        return Contracts(frame, "the rulebook has no such product", tuple(self.rules.products))
+
+    def _column(self, expression: pl.Expr) -> Floats:
+        return self._frame.select(expression.cast(pl.Float64)).to_series().to_numpy().copy()
+
+    def _value_options(self, futures: Mapping[tuple[str, str | None], float]) -> None:
+        options = self._frame.with_row_index("row").filter(pl.col("right") != "", self.time >= 0)
+        groups = options.group_by("underlying", "product", "month", "expiry", maintain_order=True)
+        interest = self._column(pl.col("open_interest").fill_null(0))
+        smiles: dict[str, list[tuple[float, Floats, Floats]]] = {}
+        found = []
+        for name, _, month, _, listed in groups.agg("row").iter_rows():
+            rows, close = np.array(listed), self.underlyings[name].close
+            time = float(self.time[rows[0]])
+            growth = float(np.exp(self.rules.rate * time))
+            series = Series(
+                self.sign[rows], self.strike[rows], self.settlement[rows] * growth, interest[rows]
+            )
+            forward = (
+                futures.get((name, month)) or series.parity_forward() or (close and close * growth)
+            )
+            if not forward:
+                continue
+            self.forward[rows] = forward
+            self._settle_zeros(rows, close if time == 0 else forward, expiring=time == 0)
+            strikes, volatilities = series.smile(forward, time) if time else (np.empty(0),) * 2
+            if strikes.size:
+                smiles.setdefault(name, []).append((time, strikes, volatilities))
+                self.volatility[rows] = np.interp(series.strikes, strikes, volatilities)
+            found.append((name, time, rows, strikes))
+        for name, time, rows, strikes in found:
+            self._borrowed[rows] = (time > 0) & ~np.isin(self.strike[rows], strikes)
+            if not time:
+                self.volatility[rows] = 0
+            elif not strikes.size and name in smiles:
+                _, known, levels = min(smiles[name], key=lambda smile: abs(smile[0] - time))
+                self.volatility[rows] = np.interp(self.strike[rows], known, levels)
+            elif not strikes.size:
+                self.volatility[rows] = self.underlyings[name].volatility or np.nan
+
+    def _settle_zeros(self, rows: Integers, level: float | None, expiring: bool) -> None:
+        """Exchanges print 0 for no price. It is a price only for an option out of the money."""
+        intrinsic = np.maximum(self.sign[rows] * ((level or np.nan) - self.strike[rows]), 0)
+        prices = self.settlement[rows]
+        if expiring:
+            self.settlement[rows] = np.where(prices > 0, prices, intrinsic)
+        else:
+            self.settlement[rows] = np.where((prices == 0) & (intrinsic > 0), np.nan, prices)
+
+    def _remark(self) -> None:
+        frame, day, problems = self._frame, self.day, self.problems
+        is_option, is_stock = self.sign != 0, (frame["type"] == "stock").to_numpy()
+        priced = np.where(
+            is_option & ~np.isnan(self.forward), self.settlement >= 0, self.settlement > 0
+        )
+        problems.add(frame["multiplier"].is_null(), f"the rulebook gives no multiplier for {day}")
+        for currency in frame.filter(pl.col("exchange_rate").is_null())["currency"].unique():
+            text = f"it is in {currency}; set clearing.exchange_rates.{currency}"
+            problems.add(frame["currency"] == currency, text)
+        problems.add(self.time < 0, f"it expired before {day}")
+        problems.add(is_stock & ~priced, f"its underlying has no close on {day}")
+        problems.add(
+            (self.time == 0) & ~priced, f"it expires on {day}, and has no settlement price"
+        )
+        problems.add(~priced, f"it has no settlement price on {day}")
+        text = "it has no expiry; add that column to the prices, or set clearing.expiry"
+        problems.add(is_option & np.isnan(self.time), text)
+
+        self.cautions.add_each(frame["caution"])
+        self.cautions.add(
+            self.time == 0, f"margined as if held overnight, though expiring on {day}"
+        )
+
+    def remarks_for_scanning(self) -> tuple[Remarks, Remarks]:
+        """Return the problems and cautions of any method that revalues options."""
+        problems, cautions, is_option = self.problems.copy(), self.cautions.copy(), self.sign != 0
+        self.about_underlyings(
+            problems,
+            np.isnan(self.by_contract("reference_price")),
+            "{name} has neither a monthly future's settlement nor a close on this date",
+        )
+        text = "its month has no future, no call and put of one strike, and {name} no close"
+        self.about_underlyings(problems, is_option & np.isnan(self.forward), text)
+        text = "no option on {name} admits a volatility; set clearing.underlyings.{name}.volatility"
+        self.about_underlyings(problems, is_option & np.isnan(self.volatility), text)
+        cautions.add(
+            self._borrowed, "a neighbour's volatility is used, as the settlement admits none"
+        )
+        for number, figures in enumerate(self.underlyings.values()):
+            if figures.caution:
+                cautions.add(self.underlying == number, figures.caution)
+        return problems, cautions
+
+
+def _listed(data: ClearingData, day: date) -> pl.DataFrame:
+    """Return the day's settlements and share prices, with their products' rules."""
+    rules = data.rules
+    products = pl.DataFrame(
+        [
+            (
+                *(code, p.type, p.underlying, p.currency or rules.currency, p.caution),
+                *(p.multiplier_on(day), rules.exchange_rate(p), p.short_minimum),
+            )
+            for code, p in rules.products.items()
+        ],
+        schema=dict.fromkeys(["product", "type", "underlying", "currency", "caution"], pl.String)
+        | dict.fromkeys(["multiplier", "exchange_rate", "short_minimum"], pl.Float64),
+        orient="row",
+    )
+    stocks = {code: p.underlying for code, p in rules.products.items() if p.type == "stock"}
+    closes = {
+        code: h.close_on(day) if (h := data.histories.get(n)) else None
+        for code, n in stocks.items()
+    }
+    shares = [(day, code, "", "", 0.0, None, close, None) for code, close in closes.items()]
+    today = data.settlements.filter(pl.col("date") == day, ~pl.col("product").is_in(list(stocks)))
+    if today.is_empty() and not any(closes.values()):
+        raise _no_prices(data, day)
+    frame = pl.concat([today, pl.DataFrame(shares, SETTLEMENTS, orient="row")]).join(
+        products, "product"
+    )
+    if rules.expiry:
+        try:
+            holidays = Calendar.joint(rules.calendar, rules.calendars)
+        except InputError as error:
+            raise InputError(error.cause, "clearing.calendar") from None
+        by_rule = {month: expiry_of(month, holidays) for month in frame["month"].unique()}
+        # A contract that is still listed after its day was postponed by a closure that we lack.
+        by_rule = {month: max(expiry, day) for month, expiry in by_rule.items() if expiry}
+        ruled = pl.col("month").replace_strict(by_rule, default=None, return_dtype=pl.Date)
+        frame = frame.with_columns(pl.col("expiry").fill_null(ruled))
+    return frame.sort("underlying", "month", "product", "right", "strike")
+
+
+def _no_prices(data: ClearingData, day: date) -> InputError:
+    days = set(data.settlements["date"].unique())
+    days = days or {d for history in data.histories.values() for d in history.days.tolist()}
+    nearest = min(days, key=lambda other: abs(other - day), default=None)
+    hint = f"the nearest date is {nearest}" if nearest else "it names none for its products"
+    return InputError(f"there are no prices for {day}; {hint}", "clearing.settlements")
+
+
+def _future_prices(frame: pl.DataFrame, day: date) -> dict[tuple[str, str | None], float]:
+    """Return settlements by underlying and month; under None, the nearest monthly that lives on."""
+    futures = frame.filter(pl.col("type") == "future", pl.col("settlement") > 0)
+    futures = futures.sort(
+        "month", "multiplier", "product", descending=[False, True, False], nulls_last=True
+    )
+    prices: dict[tuple[str, str | None], float] = {}
+    for name, month, expiry, price in futures.select(
+        "underlying", "month", "expiry", "settlement"
+    ).rows():
+        prices.setdefault((name, month), price)
+        if is_monthly(month) and (expiry is None or expiry > day):
+            prices.setdefault((name, None), price)
+    return prices

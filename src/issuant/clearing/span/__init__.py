@@ -1,0 +1,1 @@
+"""SPAN: its parameters from any source, and the pass that applies them."""

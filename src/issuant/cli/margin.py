@@ -1,0 +1,91 @@
+"""`issuant margin`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Context, Option
+
+import issuant
+from issuant.clearing.choices import AccountType, Level
+from issuant.cli import console, options
+from issuant.files.output import reserving, write_table
+from issuant.files.overrides import parse_assignments
+
+
+def margin(
+    context: Context,
+    positions: Annotated[Path, Argument(metavar="POSITIONS.csv", help="The accounts' positions.")],
+    *,
+    span: Annotated[
+        Path | None, Option(metavar="FILE", help="A SPAN file: XML or positional.")
+    ] = None,
+    clearing: Annotated[
+        Path | None, Option(metavar="RULES.toml", help="Or a rulebook, with --date.")
+    ] = None,
+    date: Annotated[
+        str | None, Option(metavar="DAY", help="The margin date, like 2025-01-15.")
+    ] = None,
+    method: Annotated[
+        str, Option(metavar="NAMES", help="span, beta, tims or strategy; or several, with commas.")
+    ] = "span",
+    level: Annotated[
+        Level | None,
+        Option(help="Which margin.", show_default="clearing; for a SPAN file maintenance"),
+    ] = None,
+    account_type: Annotated[
+        AccountType | None, Option(help="Whose rates, in a SPAN file.", show_default="speculator")
+    ] = None,
+    currency: Annotated[
+        str | None,
+        Option(
+            metavar="CODE", help="What to convert a SPAN file to.", show_default="its commonest"
+        ),
+    ] = None,
+    explain: Annotated[
+        str | None, Option(metavar="ACCOUNT", help="Show one account item by item.")
+    ] = None,
+    what_if: Annotated[
+        Path | None,
+        Option(metavar="TRADES.csv", help="Show margins before and after these trades."),
+    ] = None,
+    skip_unknown: Annotated[
+        bool,
+        Option(
+            "--skip-unknown",
+            help="Mark an account incomplete, rather than stop, if a position cannot be margined.",
+        ),
+    ] = False,
+    overrides: options.Set = None,
+    workers: options.Workers = None,
+    json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Margin futures and options accounts, by SPAN or its rivals."""
+    with console.reporting(context):
+        from issuant.numerics.compiled import (
+            on_first_compilation,
+        )  # --help does not wait for these.
+        from issuant.reports.margins import show_margins
+
+        with reserving(out), on_first_compilation(console.say_compiling):
+            result = issuant.margin(
+                positions,
+                span=span,
+                clearing=clearing,
+                date=date,
+                method=method,
+                level=level,
+                account_type=account_type,
+                currency=currency,
+                explain=explain,
+                what_if=what_if,
+                skip_unknown=skip_unknown,
+                workers=workers,
+                overrides=parse_assignments(overrides or ()),
+            )
+        if out:
+            write_table(result.accounts, out)
+        if json:
+            console.show_json(result.to_dict())
+        else:
+            console.show(show_margins(result))

@@ -1,0 +1,1 @@
+"""SPAN parameter files, in XML or the expanded positional layout."""
