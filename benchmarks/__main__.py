@@ -7,7 +7,7 @@ from pathlib import Path
 
 from issuant.numerics.executor import available_cores
 
-SUITES = ["note"]
+SUITES = ["note", "margin"]
 
 
 def processor() -> str:

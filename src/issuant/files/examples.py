@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib import resources
+from importlib import import_module, resources
 from pathlib import Path
 
 from issuant.errors import InputError, suggestion
@@ -16,11 +16,14 @@ class Example:
     summary: str
     arguments: tuple[str, ...]
     """Of `issuant`. One that names a file of the example is relative to its folder."""
+    generator: str | None = None
+    """A module whose `tables()` makes further files."""
 
     def files(self, name: str) -> Mapping[str, bytes]:
         """Return the contents of the example's files by name."""
         folder = resources.files("issuant.files") / "example_files" / name
-        return {file.name: file.read_bytes() for file in folder.iterdir()}
+        made = import_module(self.generator).tables() if self.generator else {}
+        return {file.name: file.read_bytes() for file in folder.iterdir()} | dict(made)
 
 
 EXAMPLES = {
@@ -35,6 +38,14 @@ EXAMPLES = {
     "option": Example(
         "A European call in a made-up Heston market, by formula",
         ("price", "call.toml", "--market", "market.toml", "--greeks"),
+    ),
+    "margin": Example(
+        "34,664 made-up accounts in a made-up market, under four margin methods",
+        (
+            *("margin", "made_up_positions.csv", "--clearing", "clearing.toml"),
+            *("--date", "2008-12-31", "--method", "span,beta,tims,strategy"),
+        ),
+        generator="issuant.files.made_up_clearing",
     ),
 }
 
