@@ -8,6 +8,7 @@ from scipy import stats
 from issuant.numerics.bivariate import bivariate_normal
 from issuant.numerics.correlation import independent_groups, lower_factor
 from issuant.numerics.executor import threads
+from issuant.numerics.lookup import MISSING, REPEATED, Lookup
 from issuant.numerics.moments import Moments
 from issuant.numerics.quadrature import integrate_half_line
 from issuant.numerics.regression import solve_normal_equations
@@ -73,3 +74,14 @@ def test_workers_keep_the_order_and_use_threads():
         items, owners = zip(*workers.map(work, range(40)), strict=True)
     assert items == tuple(range(40))
     assert threading.get_ident() not in owners
+
+
+def test_lookup_agrees_with_a_dictionary():
+    random = np.random.default_rng(0)
+    wholes, reals = random.integers(50, size=(2, 3000)), random.integers(200, size=(2, 3000)) / 4
+    rows = {}
+    for row, key in enumerate(zip(wholes[0], reals[0], strict=True)):
+        rows[key] = REPEATED if key in rows else row
+    expected = [rows.get(key, MISSING) for key in zip(wholes[1], reals[1], strict=True)]
+    assert {MISSING, REPEATED} < set(expected)
+    assert Lookup(wholes[0], reals[0]).rows(wholes[1], reals[1]).tolist() == expected

@@ -105,6 +105,9 @@ class MarginDay:
         ):
             if plain := Positions.of_plain_rows(source.iter_rows(named=True), contracts):
                 return plain
+        elif isinstance(source, pl.DataFrame):
+            if plain := Positions.of_plain_frame(source, contracts):
+                return plain
         elif isinstance(source, list | tuple) and all(isinstance(row, Mapping) for row in source):
             if plain := Positions.of_plain_rows(source, contracts):
                 return plain

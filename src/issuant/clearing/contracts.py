@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from issuant.errors import suggestion
-from issuant.numerics.arrays import Flags, Integers
+from issuant.numerics.arrays import Flags, Floats, Integers
+from issuant.numerics.lookup import REPEATED, Lookup
 
 KEY = ["product", "month", "right", "strike"]
 """Names a contract. A month or right that does not apply is empty, and a strike 0."""
-UNKNOWN, AMBIGUOUS = -1, -2
 
 
 def contract_name(product: str, month: str, right: str, strike: float) -> str:
@@ -60,6 +60,26 @@ class Remarks:
                     yield text, found
 
 
+class _Index:
+    """Finds contracts by some columns of text and the strike. A null matches an empty cell."""
+
+    def __init__(self, frame: pl.DataFrame, texts: list[str]) -> None:
+        self._words = {name: pl.Enum(frame[name].fill_null("").unique().sort()) for name in texts}
+        self._lookup = Lookup(*self._keys(frame))
+
+    def rows(self, frame: pl.DataFrame) -> Integers:
+        return self._lookup.rows(*self._keys(frame))
+
+    def _keys(self, frame: pl.DataFrame) -> tuple[Integers, Floats]:
+        wholes = np.zeros(frame.height, dtype=np.int64)
+        for name, words in self._words.items():
+            other = len(words.categories)
+            codes = frame[name].fill_null("").cast(words, strict=False).to_physical()
+            wholes *= other + 1
+            wholes += codes.fill_null(other).to_numpy()
+        return wholes, frame["strike"].fill_null(0).to_numpy() + 0.0
+
+
 @dataclass(frozen=True)
 class Contracts:
     """One row for each contract, sorted by underlying and then by month."""
@@ -81,34 +101,25 @@ class Contracts:
     @cached_property
     def by_key(self) -> dict[tuple[Any, ...], int]:
         """Each unambiguous contract's row."""
-        return {row[:-1]: row[-1] for row in self._rows.iter_rows() if row[-1] >= 0}
+        keys, rows = self.frame.select(KEY).iter_rows(), self._index.rows(self.frame).tolist()
+        return {key: row for key, row in zip(keys, rows, strict=True) if row >= 0}
 
     @cached_property
-    def _rows(self) -> pl.DataFrame:
-        return self._rows_by(KEY)
-
-    def _rows_by(self, key: list[str]) -> pl.DataFrame:
-        row = pl.when(pl.len() == 1).then(pl.col("row").first().cast(pl.Int64)).otherwise(AMBIGUOUS)
-        return self.frame.with_row_index("row").group_by(key).agg(row.alias("row"))
+    def _index(self) -> "_Index":
+        return _Index(self.frame, KEY[:-1])
 
     def match(self, positions: pl.DataFrame) -> Integers:
-        """Return each position's row, `UNKNOWN` or `AMBIGUOUS`."""
-
-        def join(rows: pl.DataFrame) -> pl.Series:
-            key = rows.columns[:-1]
-            joined = positions.select(key).join(rows, on=key, how="left", maintain_order="left")
-            return joined["row"].fill_null(UNKNOWN)
-
-        found = join(self._rows)
-        if "exchange" in self.frame.columns and positions["exchange"].count():
-            found = join(self._rows_by(["exchange", *KEY])).zip_with(
-                positions["exchange"].is_not_null(), found
-            )
-        return found.to_numpy()
+        """Return each position's row; it is negative unless just one contract has that name."""
+        found = self._index.rows(positions)
+        exchanges = positions.get_column("exchange", default=pl.Series())
+        if "exchange" in self.frame.columns and exchanges.count():
+            listed = _Index(self.frame, ["exchange", *KEY[:-1]]).rows(positions)
+            return np.where(exchanges.is_null(), found, listed)
+        return found
 
     def why_unmatched(self, position: dict[str, Any], verdict: int) -> str:
         """Say which part of a position's name no contract has, and what comes nearest."""
-        if verdict == AMBIGUOUS:
+        if verdict == REPEATED:
             return "several contracts have this name; if their exchanges differ, add that column"
         product, month, right, strike = (position[part] for part in KEY)
         if product not in self.products:

@@ -15,6 +15,7 @@ from issuant.numerics.arrays import Floats, Integers
 
 _MOST_NAMED = 20
 _PLAIN_KEYS = {"member", "account", "quantity", *KEY}
+_LARGEST = 1e15
 SOLE_ACCOUNT = "portfolio"
 
 
@@ -59,6 +60,31 @@ class Positions:
         return cls(source, accounts, account, contracts.match(table), quantity, table)
 
     @classmethod
+    def of_plain_frame(cls, frame: pl.DataFrame, contracts: Contracts) -> "Positions | None":
+        """Match a frame without cleaning it; None unless each cell is exactly as we spell it."""
+        kinds = frame.schema
+        if {"member", *kinds} != _PLAIN_KEYS or frame.is_empty():
+            return None
+        for name, kind in kinds.items():
+            if not (kind.is_numeric() if name in ("strike", "quantity") else kind == pl.String):
+                return None
+        owners = frame.select(name for name in ("member", "account") if name in kinds)
+        account, opens = number_groups(owners)
+        owners = owners.filter(opens)
+        contract = contracts.match(frame.cast({"strike": pl.Float64}))
+        sizes = frame["quantity"].cast(pl.Float64).to_numpy()
+        clean = all(
+            not names.has_nulls()
+            and names.equals(names.str.strip_chars().replace("", None))
+            and not names.str.starts_with("=").any()
+            for names in owners
+        )
+        if not clean or contract.min() < 0 or not np.abs(sizes).max() <= _LARGEST:
+            return None
+        members = owners.get_column("member", default=pl.repeat("", owners.height, eager=True))
+        return cls("the frame", Accounts(members, owners["account"]), account, contract, sizes)
+
+    @classmethod
     def of_plain_rows(
         cls, rows: Iterable[Mapping[str, Any]], contracts: Contracts
     ) -> "Positions | None":
@@ -81,7 +107,7 @@ class Positions:
             contract.append(contracts.by_key.get(key, -1))
             quantity.append(size)
         sizes = np.array(quantity, dtype=np.float64)
-        if not contract or min(contract) < 0 or not (np.abs(sizes) <= 1e15).all():
+        if not contract or min(contract) < 0 or not (np.abs(sizes) <= _LARGEST).all():
             return None
         members, names = zip(*numbers, strict=True)
         return cls(

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from llvmlite import ir
+from numba.core import cgutils, event
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,14 +44,32 @@ def summing_kernel(function: Function) -> Function:
 def flat_kernel(function: Function) -> Function:
     """Compile a kernel, or a helper of one, that allocates nothing.
 
-    It then counts no references, which would cost more than its work on a small account.
+    It then counts no references and passes no arrays to its helpers, either of which would cost
+    more than its work on a small account.
     """
-    return _compile(function, _OPTIONS | {"_nrt": False})
+    return _compile(function, _OPTIONS | {"_nrt": False, "forceinline": True})
 
 
 def inlined(function: Function) -> Function:
     """Compile a helper into the kernels that call it, so that their loops still vectorise."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def _type_prefetch(typing: Any, array: Any, row: Any, offset: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        held = context.make_array(signature.args[0])(context, builder, arguments[0])
+        stride = builder.extract_value(held.strides, 0)
+        distance = builder.add(builder.mul(arguments[1], stride), arguments[2])
+        address = cgutils.pointer_add(builder, held.data, distance, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])  # Read, keep, data.
+
+    return numba.void(array, numba.intp, numba.intp), emit
+
+
+prefetch: Callable[[Any, int, int], None] = intrinsic(_type_prefetch)
+"""In a kernel, start loading into the cache what lies `offset` bytes into `array[row]`."""
 
 
 class _FirstCompilation(event.Listener):  # type: ignore[misc]

@@ -2,7 +2,8 @@
 
 An account's positions are gathered into cells, one for each period held, and those into groups,
 one for each commodity. A cell keeps its delta three times over: as it is, what calendar spreads
-may use, and what offsets may still use. The tables are described in `tables.py`.
+may use, and what offsets may still use. Early offsets form first, then calendar spreads, then the
+other offsets. The tables are described in `tables.py`.
 """
 
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from issuant.numerics.arrays import Floats, Integers
-from issuant.numerics.compiled import flat_kernel
+from issuant.numerics.compiled import flat_kernel, prefetch
 
 KINDS = ("calendar", "weighted", "flat", "scanning", "unsupported")
 _CALENDAR, _WEIGHTED, _FLAT, _SCANNING, _UNSUPPORTED = range(5)
@@ -42,7 +43,8 @@ def _open_group(work: Any, commodity: int) -> int:
         work.counts[CELLS],
         work.counts[CELLS],
     )
-    group.merged = group.credited = group.tiered = 0
+    group.merged = group.credited = group.tiered = group.paired = group.capped = 0
+    group.ratio = 0.0
     group.scan = group.minimum = group.option_value = group.credit = group.least_charges = 0.0
     for row in range(16):
         work.group_losses[number, row] = 0.0
@@ -68,6 +70,10 @@ def _gather(
 ) -> None:
     slot = commodity = number = -1
     for position in range(first, end):
+        ahead = contracts[min(position + 16, contracts.size - 1)]
+        prefetch(tables.contracts, ahead, 0)
+        for offset in (0, 64, 127):
+            prefetch(tables.arrays, ahead, offset)
         index, size = contracts[position], sizes[position]
         contract = tables.contracts[index]
         if contract.slot != slot:
@@ -169,6 +175,15 @@ def _pair_months(tables: Any, work: Any, group: Any, spread: Any, way: int) -> f
 
 
 @flat_kernel
+def _pair_first(tables: Any, work: Any, group: Any) -> None:
+    """Form a group's calendar spreads, once, and leave to offsets only what they do not use."""
+    if not group.paired:
+        group.paired, group.charges = 1, _charges(tables, work, group, False)
+        for place in range(group.first_cell, group.end_cell):
+            work.cells[place].for_offsets = work.cells[place].left
+
+
+@flat_kernel
 def _price_risk(tables: Any, work: Any, number: int, leg: Any) -> float:
     """Return a leg's price risk per delta, before any offset."""
     group, commodity, losses = work.groups[number], tables.commodities[leg.commodity], work.sums
@@ -197,14 +212,18 @@ def _offset(tables: Any, work: Any, index: int) -> None:
     spread, count, way = tables.spreads[index], np.inf, 0
     for place in range(spread.first_leg, spread.end_leg):
         leg = tables.legs[place]
-        group, net = work.groups[work.group_of[leg.commodity]], 0.0
+        group, net, whole = work.groups[work.group_of[leg.commodity]], 0.0, 0.0
+        if not spread.early:
+            _pair_first(tables, work, group)
         for at in range(group.first_cell, group.end_cell):
             if leg.first_slot <= work.cells[at].slot < leg.end_slot:
                 net += work.cells[at].for_offsets
+                whole += work.cells[at].delta
         way = way or (1 if net * leg.side > 0 else -1)
-        count = min(count, way * leg.side * net / leg.ratio)
-    if count < _DUST:
-        return
+        # Other spreads can leave more than the whole net delta, which the price risk is per.
+        count = min(count, min(way * leg.side * net, way * leg.side * whole) / leg.ratio)
+        if count < _DUST:
+            return
     for place in range(spread.first_leg, spread.end_leg):
         leg = tables.legs[place]
         number, sign, wanted = work.group_of[leg.commodity], way * leg.side, count * leg.ratio
@@ -236,6 +255,9 @@ def _absorb(tables: Any, work: Any, source: int, target: int, scale: float, rate
         for row in range(16):
             share = rate if work.group_losses[source, row] < 0 else 1.0
             work.cell_losses[place, row] += share * work.cell_losses[at, row]
+    commodity = tables.commodities[old.commodity]
+    new.ratio = max(new.ratio, old.ratio, commodity.ratio)
+    new.capped |= old.capped | commodity.caps_option_value
     new.minimum += old.minimum
     new.option_value += old.option_value
     new.least_charges += max(_charges(tables, work, old, False), old.least_charges)
@@ -263,7 +285,7 @@ def _scan_together(tables: Any, work: Any, index: int) -> bool:
     for slot in range(commodity.first_slot, commodity.end_slot):
         _open_cell(work, work.groups[target], slot)
     if own >= 0:
-        _absorb(tables, work, own, target, 1.0, spread.rate)
+        _absorb(tables, work, own, target, 1.0, spread.target_rate)
     for place in range(spread.first_leg, spread.end_leg):
         leg = tables.legs[place]
         number = work.group_of[leg.commodity]
@@ -340,14 +362,16 @@ def span_pass(
                 continue
             commodity = tables.commodities[group.commodity]
             _log(work, _SCAN, group.commodity, number, 0.0, group.scan)
-            charges = _charges(tables, work, group, True)
+            known = group.paired and not work.log.size
+            charges = group.charges if known else _charges(tables, work, group, True)
+            ratio = max(commodity.ratio, group.ratio)
             kept = max(group.least_charges - charges, 0.0)
             found = group.scan + charges + kept - group.credit
             risk = max(found, group.minimum)
             _log(work, _KEPT, group.commodity, 0, 0.0, kept)
             _log(work, _MINIMUM, group.commodity, 0, group.minimum, risk - found)
-            _log(work, _LEVEL, group.commodity, 0, commodity.ratio, risk * (commodity.ratio != 1))
-            risk *= commodity.ratio
+            _log(work, _LEVEL, group.commodity, 0, ratio, risk * (ratio != 1))
+            risk *= ratio
             result.risk += risk
-            capped = commodity.caps_option_value
+            capped = commodity.caps_option_value | group.capped
             result.option_value += min(group.option_value, risk) if capped else group.option_value
