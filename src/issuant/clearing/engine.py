@@ -1,7 +1,8 @@
 """Margining positions on a prepared day."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -103,9 +104,12 @@ def _in_parts(method: Method, book: Book, workers: int | None) -> Risks:
 def _cautions(day: Day, methods: Mapping[MethodName, Method], book: Book) -> Iterator[str]:
     for method in methods.values():
         for text, held in method.cautions.on(book.contracts):
-            names = ", ".join(day.contracts.name(row) for row in held[:_MOST_NAMED])
-            more = f" and {held.size - _MOST_NAMED:,} more" if held.size > _MOST_NAMED else ""
-            yield f"{text} ({names}{more})"
+            yield _naming(text, map(day.contracts.name, held), held.size)
+
+
+def _naming(text: str, names: Iterable[str], count: int) -> str:
+    more = f" and {count - _MOST_NAMED:,} more" if count > _MOST_NAMED else ""
+    return f"{text} ({', '.join(islice(names, _MOST_NAMED))}{more})"
 
 
 def _find_account(accounts: Accounts, wanted: str) -> int:
@@ -158,10 +162,13 @@ def _what_if(before: Run, trades: Positions, request: Request) -> tuple[pl.DataF
     traders = trades.accounts.frame()
     if (traders["member"] == "").all():  # The positions say which member each account is with.
         traders = traders.drop("member")
-    traders = traders.join(existing, traders.columns, "left", maintain_order="left")
-    if traders.height > len(traded):
+    elif (existing["member"] == "").all():
+        existing = existing.drop("member")
+    key = [column for column in traders.columns if column in existing.columns]
+    traders = traders.join(existing, key, "left", maintain_order="left")
+    if key == ["account"] and traders["account"].is_duplicated().any():
         name = traders.filter(pl.col("account").is_duplicated())["account"][0]
-        cause = f'several members have an account "{name}"; add a member column'
+        cause = f'several members have an account "{name}"; give both tables a member column'
         raise InputError(cause, file=trades.source)
 
     numbers = traders["number"].cast(pl.Int64).fill_null(-1).to_numpy()
@@ -193,7 +200,11 @@ def _what_if(before: Run, trades: Positions, request: Request) -> tuple[pl.DataF
         change=pl.col("after") - pl.col("before"),
         complete=pl.Series(np.repeat(complete, len(earlier))),
     )
-    left_out = (f"{faults.rows.size:,} of the trades are left out",) if faults.rows.size else ()
-    return changes, replace(
-        after, skipped=(*faults.described(), *after.skipped), warnings=after.warnings + left_out
-    )
+    cautions = list(after.warnings)
+    if faults.rows.size:
+        cautions.append(f"{faults.rows.size:,} of the trades are left out")
+    if len(new := traders["account"].filter(numbers < 0)):  # Perhaps a name is misspelt.
+        text = "accounts that are not in the positions start from nothing"
+        cautions.append(_naming(text, new, len(new)))
+    skipped = (*faults.described(), *after.skipped)
+    return changes, replace(after, skipped=skipped, warnings=tuple(cautions))

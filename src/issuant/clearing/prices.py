@@ -166,6 +166,8 @@ class DayPrices:
         problems.add(is_option & np.isnan(self.time), text)
 
         self.cautions.add_each(frame["caution"])
+        worthless = (self.time > 0) & (self.settlement == 0)
+        self.cautions.add(worthless, "a settlement of 0 is taken as the price, with no premium")
         self.cautions.add(
             self.time == 0, f"margined as if held overnight, though expiring on {day}"
         )

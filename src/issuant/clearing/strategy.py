@@ -36,7 +36,7 @@ class Strategy:
         self._future = np.where(np.isnan(stated), scanned * prices.size, stated)
         self._standard_future = self._standard_futures(scanned)
 
-        self.problems, self.cautions = prices.problems.copy(), prices.cautions
+        self.problems, self.cautions = prices.problems.copy(), prices.cautions.copy()
         self.problems.add(frame["type"] == "stock", "the strategy rule does not cover shares")
         text = "the strategy rule needs the close of {name} on this date"
         prices.about_underlyings(self.problems, (sign != 0) & np.isnan(close), text)
@@ -45,6 +45,22 @@ class Strategy:
             keys = "a and b" if kind == "option" else "margin"
             text = f"clearing.products.{code}.strategy needs {keys} at the {level} level"
             self.problems.add(lacking & (frame["product"] == code).to_numpy(), text)
+        self._remark_on_amounts(np.where(sign != 0, value, prices.settlement * prices.size))
+
+    def _remark_on_amounts(self, values: Floats) -> None:
+        """Refuse a default in place of a missing level, and doubt 13.5 in place of 13.5%."""
+        frame = self._prices.contracts.frame
+        for code, product in self._prices.rules.products.items():
+            own, path = (frame["product"] == code).to_numpy(), f"clearing.products.{code}.strategy"
+            for key, by_level in product.strategy or ():
+                if not by_level:
+                    continue
+                if (amount := by_level.get(self._level)) is None:
+                    self.problems.add(own, f"{path} needs {key} at the {self._level} level")
+                elif key in ("a", "margin") and 1 <= amount <= 100:
+                    tiny = amount * frame["exchange_rate"].to_numpy() < 0.01 * values
+                    text = f'{path}.{key} is read as money; a share is written like "13.5%"'
+                    self.cautions.add(own & tiny, text)
 
     def _given(self, key: str) -> Floats:
         """Return one of each contract's `StrategyRules`, or NaN."""
@@ -59,13 +75,17 @@ class Strategy:
         return np.where(given < 1, given * value, given * rate)
 
     def _standard_futures(self, scanned: Floats) -> Floats:
-        """Return for each contract the margin of the largest future on its underlying."""
-        prices = self._prices
-        futures = (prices.contracts.frame["type"] == "future").to_numpy()
-        largest = np.full(len(prices.underlyings), np.nan)
-        np.fmax.at(largest, prices.underlying[futures], self._future[futures])
-        listed = largest[prices.underlying]
-        return np.where(np.isnan(listed), scanned * prices.by_contract("unit"), listed)
+        """Return for each contract the margin of the largest future on its underlying.
+
+        If only futures smaller than the underlying's unit have one, it is scaled up to that.
+        """
+        prices, unit = self._prices, self._prices.by_contract("unit")
+        futures = (prices.contracts.frame["type"] == "future").to_numpy() & (self._future >= 0)
+        margins, sizes = np.full((2, len(prices.underlyings)), np.nan)
+        np.fmax.at(margins, prices.underlying[futures], self._future[futures])
+        np.fmax.at(sizes, prices.underlying[futures], prices.size[futures])
+        listed = margins[prices.underlying] * np.maximum(unit / sizes[prices.underlying], 1)
+        return np.where(np.isnan(listed), scanned * unit, listed)
 
     def run(self, book: Book) -> Risks:
         """Margin a book. Premiums are part of the result, so no option value is taken off."""

@@ -60,8 +60,26 @@ def _series(table: Table, names: Collection[str], sure: bool) -> Iterator[tuple[
     elif wide := [name for name in names if table.has(name)]:
         yield from ((name, table, name) for name in wide)
     elif table.has("close"):
-        # A download for one stock names it only in its title or its file's name.
-        words = re.split(r"[\W_]+", f"{table.title} {Path(table.name).name}".casefold())
-        named = [name for name in names if name.casefold() in words or (sure and len(names) == 1)]
+        named = list(names) if sure and len(names) == 1 else _named_by(table, names)
         if len(named) == 1:
             yield named[0], table, "close"
+
+
+def _named_by(table: Table, names: Collection[str]) -> list[str]:
+    """Return the names in a download's title or file name, which alone say what it holds."""
+
+    def words(text: str) -> str:
+        return " {} ".format(re.sub(r"[\W_]+", " ", text.casefold()))
+
+    title = re.sub(r"\b\d{4}[-/年]\d\d?(?!\d)", " ", table.title)
+    file = words(Path(table.name).name)
+    named = [name for name in names if words(name) in words(title) + file]
+    if any(re.fullmatch(r"(19|20)\d\d", name) for name in named):
+        # Taiwan has stocks numbered 2002 and 2020; in 2330_2020.csv that is the year.
+        years = set(map(str, table.dates("date").dt.year()))
+        named = [
+            name
+            for name in named
+            if name not in years or words(name) in words(title) or file.startswith(words(name))
+        ]
+    return [n for n in named if not any(n != other and words(n) in words(other) for other in named)]

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from importlib import resources
 from typing import Any
 
+import polars as pl
+
 from issuant.clearing.prices import ClearingData
 from issuant.clearing.rulebook import Rulebook
 from issuant.errors import InputError, suggestion
@@ -81,8 +83,12 @@ def _stock_products(source: TableSource, defaults: dict[str, Any]) -> Iterator[d
     table.refuse(numbers[0] <= 0, "multiplier", "must be above 0")
     for shares in numbers[1:]:
         table.refuse(~shares.is_between(0, 1, "none"), shares.name, "must be a share, like 13.5%")
+    names = table.text("underlying")
+    first_scan = pl.col("price_scan").drop_nulls().first().over("underlying")
+    differs = pl.DataFrame([names, numbers[1]]).select(pl.col("price_scan") != first_scan)
+    table.refuse(differs.to_series(), "price_scan", "differs from an earlier row on its underlying")
     for code, name, kind, multiplier, price_scan, a in zip(
-        codes, table.text("underlying"), kinds, *numbers, strict=True
+        codes, names, kinds, *numbers, strict=True
     ):
         product = defaults.get(kind, {}) | {"type": kind, "underlying": name}
         product |= {"multiplier": multiplier} if multiplier else {}

@@ -36,9 +36,9 @@ def implied_deviations(sign: Floats, forward: Floats, strike: Floats, price: Flo
     """
     intrinsic = np.maximum(sign * (forward - strike), 0)
     time_value = price - intrinsic
-    rounding = 8 * np.finfo(float).eps * np.maximum(forward, strike)
-    ceiling = np.minimum(forward, strike) - rounding
-    inside = (time_value > rounding * (intrinsic > 0)) & (time_value < ceiling)
+    ceiling = np.where(sign > 0, forward, strike)
+    rounding = 8 * np.finfo(float).eps * ceiling
+    inside = (time_value > rounding * (intrinsic > 0)) & (price < ceiling - rounding)
 
     x = -np.abs(np.log(forward / strike))[inside]
     target = np.log(time_value[inside]) - np.log(forward * strike)[inside] / 2

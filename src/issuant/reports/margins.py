@@ -1,9 +1,11 @@
 """Margins as a person reads them."""
 
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import polars as pl
+from rich.cells import cell_len
 from rich.console import Group, RenderableType
 from rich.text import Text
 
@@ -11,6 +13,7 @@ from issuant.clearing.result import Explanation, Margins
 from issuant.reports.terminal import figure, printable, table
 
 _MOST_ROWS = 40
+_WIDTH, _GAP = 80, 2
 
 
 def show_margins(result: Margins) -> RenderableType:
@@ -22,7 +25,7 @@ def show_margins(result: Margins) -> RenderableType:
     ]
     if published := result.parameters.get("parameters_date"):
         parts.append(Text(f"The rulebook's parameters date from {published}"))
-    sections = [part for explanation in result.explanations for part in _explanation(explanation)]
+    sections = [part for each in result.explanations for part in _explanation(result, each)]
     if result.what_if is not None:
         sections.append(_what_if(result.what_if))
     for section in sections or _overview(result):
@@ -33,15 +36,14 @@ def show_margins(result: Margins) -> RenderableType:
 
 
 def _overview(result: Margins) -> Iterator[RenderableType]:
-    has_members = not result.members.is_empty()
     yield _by(
         result,
         result.accounts,
-        ["member", "account"] if has_members else ["account"],
+        "account",
         _MOST_ROWS if result.accounts.height <= _MOST_ROWS * len(result.methods) else 10,
     )
-    if has_members:
-        yield _by(result, result.members, ["member"], _MOST_ROWS)
+    if not result.members.is_empty():
+        yield _by(result, result.members, "member", _MOST_ROWS)
     headings = ["Total", "Accounts", "Risk", "Net option value", "Margin"]
     compared = len(result.methods) > 1
     rows = (
@@ -57,7 +59,7 @@ def _overview(result: Margins) -> Iterator[RenderableType]:
     yield table([*headings, *["Ratio"] * compared, ""], rows)
 
 
-def _by(result: Margins, frame: pl.DataFrame, names: list[str], most: int) -> RenderableType:
+def _by(result: Margins, frame: pl.DataFrame, kind: str, most: int) -> RenderableType:
     """Show one row for each holder, with the methods side by side; if many, only the largest."""
     count, methods = len(result.methods), result.methods
     firsts = frame.with_row_index("row").gather_every(count)
@@ -81,12 +83,12 @@ def _by(result: Margins, frame: pl.DataFrame, names: list[str], most: int) -> Re
                 figure(first["margin"], 0),
                 *(c for row in others for c in (figure(row["margin"], 0), _ratio(row))),
             ]
-        rows.append([*(first[name] for name in names), *cells, _incomplete(first)])
-    layout = table([*map(str.capitalize, names), *headings, ""], rows, labels=len(names))
+        rows.append([_holder(first["member"], first.get("account")), *cells, _incomplete(first)])
+    layout = table([kind.capitalize(), *headings, ""], rows)
     if holders <= most:
         return layout
     return Group(
-        layout, Text(f"The largest {most} of {holders:,} {names[-1]}s; --out or --json gives all.")
+        layout, Text(f"The largest {most} of {holders:,} {kind}s; --out or --json gives all.")
     )
 
 
@@ -104,37 +106,55 @@ def _incomplete(row: dict[str, Any]) -> str:
     return f"{row['incomplete']:,} incomplete" if row["incomplete"] else ""
 
 
-def _explanation(explained: Explanation) -> Iterator[RenderableType]:
-    yield Text(printable(f"Account {explained.account} under {explained.method}"), style="bold")
-    names = list(explained.losses)
-    for first in range(0, len(names), 4):  # So that each table fits a terminal.
-        columns = {name: explained.losses[name] for name in names[first : first + 4]}
-        rows = (
-            [
-                f"{row + 1:>2} {scenario}",
-                *(
-                    figure(c[row]) + (" *" if row == c.index(max(c)) and c[row] > 0 else "  ")
-                    for c in columns.values()
-                ),
-            ]
-            for row, scenario in enumerate(explained.scenarios)
-        )
-        yield table(["Loss by scenario (* worst)", *(f"{name}  " for name in columns)], rows)
-    items = [
+def _holder(member: str | None, account: str | None) -> str:
+    return "/".join(filter(None, [member, account]))
+
+
+def _explanation(result: Margins, explained: Explanation) -> Iterator[RenderableType]:
+    own = result.accounts.filter(
+        pl.col("member").eq_missing(explained.member), account=explained.account
+    )
+    title = f"Account {_holder(explained.member, explained.account)} under {explained.method}"
+    yield Text(printable(title + " (incomplete)" * (not own["complete"].all())), style="bold")
+    yield from _losses(explained)
+    rows = [
         [item.underlying or "", item.item, item.detail, figure(item.amount)]
         for item in explained.items
     ]
-    yield table(
-        ["Underlying", "Item", "", "Amount"],
-        [*items, ["", "margin", "", figure(explained.margin)]],
-        labels=3,
-    )
+    rows.append(["", "margin", "", figure(explained.margin)])
+    headings = ["Underlying", "Item", "", "Amount"]
+    taken = sum(_width(row[n] for row in [headings, *rows]) + _GAP for n in (0, 1, 3))
+    for row in rows:
+        row[2] = textwrap.fill(row[2], max(_WIDTH - taken, 20), break_long_words=False)
+    yield table(headings, rows, labels=3)
+
+
+def _losses(explained: Explanation) -> Iterator[RenderableType]:
+    """Yield the losses by scenario, in as many tables as it takes to fit a terminal."""
+    labels = ["Loss by scenario (* worst)"]
+    labels += [f"{number:>2} {name}" for number, name in enumerate(explained.scenarios, 1)]
+    pages: list[list[list[str]]] = []
+    for name, losses in explained.losses.items():
+        column = [name, *map(figure, losses)]
+        if max(losses) > 0:
+            worst = 1 + losses.index(max(losses))
+            column[worst] = f"* {column[worst]}"
+        if not pages or sum(_width(c) + _GAP for c in pages[-1]) + _width(column) > _WIDTH:
+            pages.append([labels])
+        pages[-1].append(column)
+    for page in pages:
+        headings, *rows = zip(*page, strict=True)
+        yield table(headings, rows)
+
+
+def _width(cells: Iterable[str]) -> int:
+    return max(map(cell_len, cells))
 
 
 def _what_if(changes: pl.DataFrame) -> RenderableType:
     rows = (
         [
-            "/".join(filter(None, [row["member"], row["account"]])),
+            _holder(row["member"], row["account"]),
             row["method"],
             *(figure(row[name]) for name in ("before", "after", "change")),
             _incomplete(row),
