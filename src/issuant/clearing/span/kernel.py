@@ -2,8 +2,8 @@
 
 An account's positions are gathered into cells, one for each period held, and those into groups,
 one for each commodity. A cell keeps its delta three times over: as it is, what calendar spreads
-may use, and what offsets may still use. Early offsets form first, then calendar spreads, then the
-other offsets. The tables are described in `tables.py`.
+may use, and what offsets may still use; `credited` is what offsets have used. Early offsets form
+first, then calendar spreads, then the other offsets. The tables are described in `tables.py`.
 """
 
 from typing import Any
@@ -57,7 +57,8 @@ def _open_group(work: Any, commodity: int) -> int:
 def _open_cell(work: Any, group: Any, slot: int) -> None:
     cell = work.cells[group.end_cell]
     cell.slot = slot
-    cell.delta = cell.for_calendar = cell.for_offsets = cell.short_calls = cell.short_puts = 0.0
+    cell.delta = cell.for_calendar = cell.for_offsets = cell.credited = 0.0
+    cell.short_calls = cell.short_puts = 0.0
     for row in range(16):
         work.cell_losses[group.end_cell, row] = 0.0
     group.end_cell += 1
@@ -212,16 +213,18 @@ def _offset(tables: Any, work: Any, index: int) -> None:
     spread, count, way = tables.spreads[index], np.inf, 0
     for place in range(spread.first_leg, spread.end_leg):
         leg = tables.legs[place]
-        group, net, whole = work.groups[work.group_of[leg.commodity]], 0.0, 0.0
+        group, net, whole, credited = work.groups[work.group_of[leg.commodity]], 0.0, 0.0, 0.0
         if not spread.early:
             _pair_first(tables, work, group)
         for at in range(group.first_cell, group.end_cell):
             if leg.first_slot <= work.cells[at].slot < leg.end_slot:
                 net += work.cells[at].for_offsets
                 whole += work.cells[at].delta
+                credited += work.cells[at].credited
         way = way or (1 if net * leg.side > 0 else -1)
+        sign = way * leg.side
         # Other spreads can leave more than the whole net delta, which the price risk is per.
-        count = min(count, min(way * leg.side * net, way * leg.side * whole) / leg.ratio)
+        count = min(count, min(sign * net, sign * whole - max(sign * credited, 0.0)) / leg.ratio)
         if count < _DUST:
             return
     for place in range(spread.first_leg, spread.end_leg):
@@ -237,6 +240,7 @@ def _offset(tables: Any, work: Any, index: int) -> None:
             if leg.first_slot <= cell.slot < leg.end_slot:
                 taken = min(max(sign * cell.for_offsets, 0.0), wanted)
                 cell.for_offsets -= sign * taken
+                cell.credited += sign * taken
                 cell.for_calendar -= sign * taken * spread.early
                 wanted -= taken
 
@@ -309,7 +313,7 @@ def _is_held(tables: Any, work: Any, spread: Any) -> bool:
             held += leg.commodity != spread.target
         elif leg.required:
             return False
-    return bool(spread.target < 0 or held >= spread.fewest_legs)
+    return bool(held >= spread.fewest_legs)
 
 
 @flat_kernel

@@ -14,10 +14,10 @@ from issuant.clearing.span.parameters import SCENARIOS, SpanParameters, Spread, 
 from issuant.clearing.span.tables import TableBuilder
 from issuant.numerics.arrays import Floats, Integers, Records, record
 
-_CELL = record("slot", "delta for_calendar for_offsets left short_calls short_puts")
+_CELL = record("slot", "delta for_calendar for_offsets credited left short_calls short_puts")
 _GROUP = record(
-    "commodity first_cell end_cell next_offset merged credited tiered",
-    "scan minimum option_value credit least_charges",
+    "commodity first_cell end_cell next_offset merged credited tiered paired capped",
+    "scan minimum option_value credit charges least_charges ratio",
 )
 _ENTRY = record("item commodity source", "count amount")
 _RESULT = record("refused", "risk option_value")
@@ -52,9 +52,16 @@ class Span:
         self._spare = int((targets["end_slot"] - targets["first_slot"] + 1).sum())
 
         self.problems, self.cautions = problems, cautions
-        self._remark_on_commodities(parameters, currency)
+        self._of_commodities: dict[str, str | None] = {}
+        self._remark_on_commodities(parameters, currency, builder)
+        # An account is margined by a target's rules even if it holds nothing of the target's own.
+        for number, spread in enumerate(self._spreads):
+            if spread.target and self._of_commodities[spread.target.commodity]:
+                tables.spreads["kind"][number] = kernel.KINDS.index("unsupported")
 
-    def _remark_on_commodities(self, parameters: SpanParameters, currency: str) -> None:
+    def _remark_on_commodities(
+        self, parameters: SpanParameters, currency: str, builder: TableBuilder
+    ) -> None:
         frame = parameters.contracts
 
         def no_rate(own: str) -> str | None:
@@ -66,10 +73,11 @@ class Span:
         ) -> pl.Series:
             return frame[column].replace_strict(texts, default=default, return_dtype=pl.String)
 
-        problems = {}
+        problems = self._of_commodities
         for code, row in zip(self._codes, self._tables.commodities, strict=True):
             commodity = parameters.commodities[code]
-            lacking = commodity.unsupported
+            of_spreads = filter(None, map(builder.lacking, commodity.spreads))
+            lacking = commodity.unsupported or next(of_spreads, None)
             if commodity.price_risk != "normal" and np.isinf(row["scan_range"]):
                 lacking = "a price risk set by the scan range, without a future to give that range"
             problems[code] = (
@@ -122,6 +130,8 @@ class Span:
         return results
 
     def _refusal(self, spread: Spread) -> str:
+        if spread.target and (problem := self._of_commodities[spread.target.commodity]):
+            return f"{_legs(spread)} are scanned in {spread.target.commodity}, and {problem}"
         lacking = spread.unsupported or "a scanning-based spread across scan tiers"
         return _lack(f"the offset between {_legs(spread)} uses {lacking}")
 

@@ -6,6 +6,8 @@ Each commodity's periods get consecutive slots, in order, so that a tier is a ra
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +25,8 @@ _COMMODITY = record(
     "scan_range ratio",
 )
 _SPREAD = record(
-    "kind first_leg end_leg early target target_required fewest_legs", "rate target_ratio"
+    "kind first_leg end_leg early target target_required fewest_legs",
+    "rate target_ratio target_rate",
 )
 _LEG = record("commodity first_slot end_slot side required", "ratio rate")
 
@@ -56,6 +59,7 @@ class TableBuilder:
         self._periods = self._list_periods()
         self.slot_periods = [period for code in self.codes for period in self._periods[code]]
         self._first_slot = np.cumsum([0, *(len(self._periods[code]) for code in self.codes)])
+        self.spreads = [replace(s, unsupported=self.lacking(s)) for s in self.spreads]
 
     def build(self) -> SpanTables:
         """Return the tables. `spreads` then lists what each row of theirs stands for."""
@@ -64,6 +68,21 @@ class TableBuilder:
         commodities, offsets = self._commodities()
         _find_scan_ranges(commodities, slots, contracts, arrays)
         return SpanTables(arrays, contracts, slots, commodities, *self._spreads(), offsets)
+
+    def lacking(self, spread: Spread) -> str | None:
+        """Name what a spread needs and we lack."""
+        if spread.unsupported:
+            return spread.unsupported
+        legs = [leg for leg in spread.legs if leg.commodity in self._number]
+        currencies = {self._parameters.commodities[leg.commodity].currency for leg in legs}
+        if spread.kind == "flat" and len(currencies) > 1:
+            return "a flat credit between currencies"
+        for one, other in combinations(legs if spread.kind != "scanning" else (), 2):
+            if (one.commodity, one.side) == (other.commodity, other.side):
+                first, second = (self._range(leg.commodity, leg.tier) for leg in (one, other))
+                if max(first.start, second.start) < min(first.stop, second.stop):
+                    return "a spread with one month in two legs of a side"
+        return None
 
     def _rate(self, currency: str) -> float:
         return self._parameters.exchange_rate(currency, self._currency) or 0.0
@@ -79,10 +98,16 @@ class TableBuilder:
             self._parameters.contracts.select("underlying", "period").unique().rows()
         ):
             periods[code].add(period)
-        for spread in self.spreads:  # A target takes over its legs' deltas, period by period.
-            if spread.target:
-                for leg in spread.legs:
-                    periods[spread.target.commodity] |= periods[leg.commodity]
+        # A target takes over its legs' deltas, period by period, and may be a leg in its turn.
+        moves = [
+            (leg.commodity, spread.target.commodity)
+            for spread in self.spreads
+            if spread.target
+            for leg in spread.legs
+        ]
+        while due := [(leg, target) for leg, target in moves if periods[leg] - periods[target]]:
+            for leg, target in due:
+                periods[target] |= periods[leg]
         return {code: sorted(periods[code]) for code in self.codes}
 
     def _range(self, code: str, tier: Tier) -> slice:
@@ -98,11 +123,13 @@ class TableBuilder:
         for code, number in self._number.items():
             commodity, worth = self._parameters.commodities[code], self._worth[code]
             slots["commodity"][self._range(code, Tier())] = number
-            for tier in [Tier()] if commodity.scan_tiers is None else commodity.scan_tiers:
-                slots["scan_tier"][self._range(code, tier)] = self._range(code, tier).start
-            for tier, rate in commodity.minimums or [(Tier(), 0.0)]:
+            # Tiers get negative numbers; a period in none keeps a number of its own.
+            scan_tiers = [Tier()] if commodity.scan_tiers is None else commodity.scan_tiers
+            for place, tier in enumerate(scan_tiers, 1):
+                slots["scan_tier"][self._range(code, tier)] = -place
+            for place, (tier, rate) in enumerate(commodity.minimums or [(Tier(), 0.0)], 1):
                 where = self._range(code, tier)
-                slots["minimum_tier"][where], minimums[where] = where.start, rate * worth
+                slots["minimum_tier"][where], minimums[where] = -place, rate * worth
             for tier, in_spreads, outright in commodity.delivery:
                 slots["in_spreads"][self._range(code, tier)] = in_spreads * worth
                 slots["outright"][self._range(code, tier)] = outright * worth
@@ -161,7 +188,7 @@ class TableBuilder:
         for number in reversed(range(self._offset_count)):
             spread = self.spreads[number]
             later = set(leads_to[spread.target.commodity]) if spread.target else set()
-            for leg in spread.legs if spread.target else spread.legs[:1]:
+            for leg in spread.legs if spread.kind == "scanning" else spread.legs[:1]:
                 leads_to[leg.commodity] |= {number} | later
         return leads_to
 
@@ -172,12 +199,14 @@ class TableBuilder:
             known = [leg for leg in spread.legs if leg.commodity in self._number]
             legs += [self._leg(leg, spread, known) for leg in known]
             money = self._worth[known[0].commodity] if spread.kind == "calendar" else 1.0
+            own = (leg.rate for leg in known if leg.commodity == target.commodity)
+            target_rate = next((rate for rate in own if rate is not None), spread.rate)
             spreads.append(
                 (
                     KINDS.index("unsupported" if spread.unsupported else spread.kind),
                     *(first_leg, len(legs), spread.early),
                     *(self._number.get(target.commodity, -1), target.required, spread.fewest_legs),
-                    *(spread.rate * money, target.ratio),
+                    *(spread.rate * money, target.ratio, target_rate),
                 )
             )
         return np.array(spreads, _SPREAD), np.array(legs, _LEG)

@@ -16,6 +16,13 @@ CONTRACT_COLUMNS = pl.Schema(
     | dict.fromkeys(["settlement", "option_value", "delta"], pl.Float64)
 )
 NO_PRICE = "the SPAN file gives it no price"
+NO_SCALING = "the SPAN file scales its delta by 0"
+NO_TARGET = "a scanning-based spread without a target"
+SCALED_UP = "the SPAN file scales the delta up, but the short option minimum is not scaled with it"
+VALUATIONS = ("", "FUT", "EQTY")
+OTHER_VALUATION = (
+    "it has a valuation method other than FUT and EQTY, which Issuant does not implement"
+)
 NO_INITIAL_RATIO = "the SPAN file gives no initial level, so the maintenance level stands for it"
 
 
@@ -38,7 +45,8 @@ def business_date(text: str) -> date:
 def period(text: str) -> str:
     """Return a period without its fillers: zeros stand for no day, or for no period at all."""
     text = text.strip()
-    return "" if not text.strip("0 ") else text[:6] + text[6:].strip().removeprefix("00")
+    month, rest = text[:6], text[6:].strip()
+    return "" if not text.strip("0 ") else month + (rest if rest.strip("0") else "")
 
 
 def tidy_strike(strike: pl.Expr) -> pl.Expr:

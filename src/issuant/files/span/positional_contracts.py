@@ -8,7 +8,16 @@ import numpy as np
 import polars as pl
 
 from issuant.errors import InputError
-from issuant.files.span.common import CONTRACT_COLUMNS, NO_PRICE, period, tidy_strike
+from issuant.files.span.common import (
+    CONTRACT_COLUMNS,
+    NO_PRICE,
+    NO_SCALING,
+    OTHER_VALUATION,
+    SCALED_UP,
+    VALUATIONS,
+    period,
+    tidy_strike,
+)
 from issuant.files.span.positional_fields import Line
 from issuant.numerics.arrays import Floats
 
@@ -30,12 +39,13 @@ class Member(NamedTuple):
     underlying: str
     commodity_currency: str
     array_scale: float
+    has_locator: bool
     all_futures_style: bool
     problem: str | None
 
 
-_TEXT, _REAL = pl.String(), pl.Float64()
-_MEMBERS = pl.Schema(zip(Member._fields, [_TEXT] * 5 + [_REAL, pl.Boolean(), _TEXT], strict=True))
+_TEXT, _REAL, _FLAG = pl.String(), pl.Float64(), pl.Boolean()
+_MEMBERS = pl.Schema(zip(Member._fields, [_TEXT] * 5 + [_REAL, _FLAG, _FLAG, _TEXT], strict=True))
 _PRICES = pl.Schema(
     dict.fromkeys(
         [*_PRODUCT, "currency", "price_alignment", "strike_alignment", "valuation"], _TEXT
@@ -95,10 +105,12 @@ class Contracts:
         """Join each contract's two records, and what the other records say of it."""
         for kind in self.ARRAY_TYPES:
             self._parse(kind)
-        first, second = (
-            pl.concat(half).drop("line").unique(maintain_order=True) for half in self._halves
-        )
+        first, second = (pl.concat(half) for half in self._halves)
         rows = first.join(second, _KEY, "full", coalesce=True, maintain_order="left_right")
+        # Only the second record has the strike's sign, so 5 and -5 pair up by being neighbours.
+        follows = (pl.col("line_right") == pl.col("line") + 1).fill_null(False)
+        rows = rows.filter(follows | ~follows.any().over(_KEY))
+        rows = rows.drop("line", "line_right").unique(maintain_order=True)
         for table, schema, key in (
             (members, _MEMBERS, _PRODUCT),
             (self._prices, _PRICES, _PRODUCT),
@@ -146,9 +158,10 @@ def _parse_arrays(lines: pl.DataFrame, kind: str) -> pl.DataFrame:
     rest: dict[str, pl.Expr]
     if rows.start == 0:
         rest = {
+            "wide": pl.lit(kind == "83"),
             "long_price": pl.when(_field(end + 14) == "Y").then(
                 _digits(end, end + 13).fill_null(np.nan)
-            )
+            ),
         }
     else:
         needed["delta"] = _signed(end, end + 4) / 10_000
@@ -206,7 +219,10 @@ def _finished(rows: pl.DataFrame) -> pl.DataFrame:
     is_option = pl.col("right") != ""
     futures_style = pl.col("all_futures_style") | (pl.col("valuation") == "FUT").fill_null(False)
     digits = pl.coalesce("long_price", "price_digits").fill_nan(None)
-    strike = _aligned(pl.col("strike_digits"), "strike") * pl.col("strike_sign").fill_null(1)
+    aligned = _aligned(pl.col("strike_digits"), "strike")
+    # A strike that we cannot read keeps its digits as decimals, to be refused under that name.
+    plain = pl.col("strike_digits") / 10.0 ** pl.col("strike_decimals").fill_null(0)
+    strike = pl.coalesce(aligned, plain) * pl.col("strike_sign").fill_null(1)
     rows = rows.with_columns(
         settlement=_aligned(digits, "price") * pl.col("price_sign"),
         strike=pl.when(is_option).then(tidy_strike(strike)).otherwise(0.0),
@@ -223,12 +239,18 @@ def _finished(rows: pl.DataFrame) -> pl.DataFrame:
         & pl.col("price_decimals").is_null(),
         "its price has an alignment that Issuant does not implement": is_option
         & pl.col("settlement").is_null(),
+        "its strike has an alignment that Issuant does not implement": is_option
+        & aligned.is_null(),
         "the SPAN file gives it no value factor": pl.col("factor").is_null(),
+        "its risk array has a decimal locator, which Issuant reads for records 83 and 84 only": (
+            pl.col("has_locator") & ~pl.col("wide")
+        ),
+        OTHER_VALUATION: is_option & ~pl.col("valuation").is_in(VALUATIONS),
+        NO_SCALING: pl.col("scaling") == 0,
     }
     unscaled = pl.col("scaling").is_null() & (pl.col("kind") != "PHY")
     return rows.with_columns(
         pl.col("underlying").fill_null(""),
-        pl.col("strike").fill_null(np.inf),  # No position can name a strike that we cannot read.
         month=pl.when(is_option).then("option_month").otherwise("future_month"),
         period=pl.when(pl.col("future_month") != "").then("future_month").otherwise("option_month"),
         currency=pl.coalesce("currency", "commodity_currency", pl.lit("")),
@@ -237,7 +259,8 @@ def _finished(rows: pl.DataFrame) -> pl.DataFrame:
         problem=pl.coalesce(
             "problem", *(pl.when(wrong).then(pl.lit(text)) for text, wrong in causes.items())
         ),
-        caution=pl.when(unscaled).then(
-            pl.lit("the SPAN file has no record B, so the delta is not scaled")
-        ),
+        caution=pl.when(unscaled)
+        .then(pl.lit("the SPAN file has no record B, so the delta is not scaled"))
+        .when(is_option, pl.col("scaling") > 1)
+        .then(pl.lit(SCALED_UP)),
     ).select(CONTRACT_COLUMNS.names())

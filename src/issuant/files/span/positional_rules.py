@@ -8,7 +8,7 @@ from typing import Literal
 
 from issuant.clearing.span.parameters import Commodity, Leg, Spread, Tier
 from issuant.errors import InputError
-from issuant.files.span.common import NO_INITIAL_RATIO, Wanted, business_date, period
+from issuant.files.span.common import NO_INITIAL_RATIO, NO_TARGET, Wanted, business_date, period
 from issuant.files.span.positional_contracts import Member
 from issuant.files.span.positional_fields import Line
 
@@ -41,9 +41,7 @@ class Rules:
             "0": self._read_header,
             "T": self._read_conversion,
             "2": self._read_members,
-            "6": lambda line: self._offsets[
-                line.text(3, 5), line.text(6, 9), line.text(110)
-            ].append(line),
+            "6": self._read_offset,
             **dict.fromkeys(
                 "3CE4S", lambda line: self._records[line.text(3, 8), line.text(1)].append(line)
             ),
@@ -62,13 +60,21 @@ class Rules:
     def _read_conversion(self, line: Line) -> None:
         self.conversions[line.text(3, 5), line.text(7, 9)] = line.figure(11, 20, 6)
 
+    def _read_offset(self, line: Line) -> None:
+        key = line.text(3, 5), line.text(6, 9)
+        early = self._offsets.get((*key, "S"))
+        # A continuation need not repeat the flag, and must not pass for a spread of its own.
+        continues = early and early[-1].number + 1 == line.number and early[-1].text(71, 88)
+        self._offsets[*key, "S" if continues else line.text(110)].append(line)
+
     def _read_members(self, line: Line) -> None:
-        code = line.text(7, 12)
+        if not (code := line.text(7, 12)):
+            raise line.fault(7, 12, "needs a combined commodity's code")
         self._records[code, "2"].append(line)
         first = self._records[code, "2"][0]
         for slot in line.slots(23, 16, 6):
             kind, splits = slot.text(11, 13), first.text(20)
-            split = splits and kind in ("CMB", "OOC")
+            split, locator = splits and kind in ("CMB", "OOC"), slot.power(14, 14, sign=15)
             self.members.append(
                 Member(
                     exchange=line.text(3, 5),
@@ -76,7 +82,8 @@ class Rules:
                     kind=kind,
                     underlying=code,
                     commodity_currency=first.text(14, 16),
-                    array_scale=self._scale(code) / 10.0 ** slot.power(14, 14, sign=15),
+                    array_scale=self._scale(code) / 10.0**locator,
+                    has_locator=locator != 0,
                     all_futures_style=first.text(18) == "F",
                     problem=f"it uses combination method {splits}, which Issuant does not implement"
                     if split
@@ -140,6 +147,7 @@ class Rules:
                 ]
             elif method not in ("01", *_OFFSET_TIERS):
                 commodity.unsupported = f"tier method {method}"
+        _require_all(self._records[commodity.code, "S"], _MINIMUM_TIERS, len(commodity.minimums))
 
     def _add_calendar_spreads(self, commodity: Commodity) -> None:
         code, scale = commodity.code, self._scale(commodity.code)
@@ -180,6 +188,7 @@ class Rules:
                 commodity.delivery.append(
                     (Tier(month, month), slot.figure(9, 15) * scale, slot.figure(16, 22) * scale)
                 )
+        _require_all(lines, "10", len(commodity.delivery))
         if lines:
             commodity.minimums.insert(0, (Tier(), lines[0].figure(63, 69, default=0) * scale))
             commodity.minimum_on_larger_side = lines[0].text(79) == "1"
@@ -200,9 +209,11 @@ class Rules:
                 place, code = (slot.offset - 16) // 18, slot.text(5, 10)
                 number = (
                     line.figure(102 + 2 * place, 103 + 2 * place, default=0)
-                    if method == "20"
+                    if method in ("04", "20")
                     else 0
                 )
+                if number and method == "04":
+                    unsupported = "a scanning-based spread between tiers"
                 tier = self._offset_tiers(code).get(number)
                 unsupported = unsupported or (
                     None if tier else f"a tier {number:g} that {code} lacks"
@@ -226,20 +237,32 @@ class Rules:
             legs,
             first.text(110) == "S",
         )
-        if method == "04" and kind == "W" and first.text(95, 100):
-            ratio = first.figure(111, 117, 4, 0) or 1.0
-            target = Leg(first.text(95, 100), 1, ratio, required=first.text(94) == "Y")
-            fewest = int(first.figure(118, 121, default=0)) or 2
-            spread = replace(spread, kind="scanning", target=target, fewest_legs=fewest)
-        elif method == "04":
-            unsupported = "a scanning-based spread that is flat or has no target"
-        return replace(spread, unsupported=unsupported)
+        spread = replace(spread, unsupported=unsupported)
+        return _scanning(spread, first) if method == "04" else spread
 
     def _offset_tiers(self, code: str) -> dict[float, Tier]:
         lines = (
             line for line in self._records.get((code, "S"), ()) if line.text(9, 10) in _OFFSET_TIERS
         )
         return {0: Tier()} | dict(pair for line in lines for pair in _tiers(line, 13, 5, 84))
+
+
+def _scanning(spread: Spread, line: Line) -> Spread:
+    """Make a spread scanning-based, with the target that its first record names."""
+    lacking = "a flat scanning-based spread" if spread.kind == "flat" else spread.unsupported
+    fewest = int(line.figure(118, 121, default=0)) or 2
+    spread = replace(spread, kind="scanning", fewest_legs=fewest, unsupported=lacking)
+    if not (code := line.text(95, 100)):
+        return replace(spread, unsupported=NO_TARGET)
+    ratio = line.figure(111, 117, 4, 0) or 1.0
+    return replace(spread, target=Leg(code, 1, ratio, required=line.text(94) == "Y"))
+
+
+def _require_all(lines: list[Line], method: str, found: int) -> None:
+    """Check that a table has as many entries as its records say, since each is a charge."""
+    for line in lines:
+        if line.text(9, 10) == method and line.figure(11, 12, default=0) > found:
+            raise line.fault(11, 12, f"counts more than the {found} given; is a record missing?")
 
 
 def _tiers(line: Line, first: int, count: int, day_codes: int) -> Iterator[tuple[float, Tier]]:

@@ -10,7 +10,16 @@ from lxml import etree
 from issuant.clearing.span.parameters import SpanParameters
 from issuant.errors import InputError
 from issuant.files.span import xml_rules
-from issuant.files.span.common import CONTRACT_COLUMNS, NO_PRICE, Wanted, business_date
+from issuant.files.span.common import (
+    CONTRACT_COLUMNS,
+    NO_PRICE,
+    NO_SCALING,
+    OTHER_VALUATION,
+    SCALED_UP,
+    VALUATIONS,
+    Wanted,
+    business_date,
+)
 from issuant.files.span.xml_contracts import FAMILIES, Families
 from issuant.files.span.xml_elements import Element, number, text
 
@@ -77,17 +86,19 @@ def _elements(stream: IO[bytes]) -> Iterator[Element]:
 
 def _finished(contracts: pl.DataFrame, currencies: dict[str, str]) -> pl.DataFrame:
     own, link = pl.col("scaling"), pl.col("link_scaling").fill_null(1)
-    is_option = pl.col("right") != ""
-    premium = is_option & ~pl.col("futures_style")
+    scaling, is_option = pl.when(own != 1).then(own).otherwise(link), pl.col("right") != ""
+    premium = is_option & (pl.col("valuation") != "FUT")
     problem = pl.coalesce(
         "problem",
         pl.when(~pl.col("chosen")).then(
             pl.lit("the SPAN file gives it no risk array at this level")
         ),
         pl.when(pl.col("settlement").is_null()).then(pl.lit(NO_PRICE)),
-        pl.when(premium & pl.col("value_factor").is_null()).then(
+        pl.when(premium, pl.col("value_factor").fill_null(0) <= 0).then(
             pl.lit("the SPAN file gives it no cvf")
         ),
+        pl.when(is_option, ~pl.col("valuation").is_in(VALUATIONS)).then(pl.lit(OTHER_VALUATION)),
+        pl.when(own * link == 0).then(pl.lit(NO_SCALING)),
         pl.when(own != 1, link != 1, own != link).then(
             pl.lit(
                 "its delta scaling differs from its family's, and Issuant cannot tell which holds"
@@ -101,8 +112,8 @@ def _finished(contracts: pl.DataFrame, currencies: dict[str, str]) -> pl.DataFra
     return contracts.with_columns(
         pl.col("underlying").fill_null(""),
         currency=pl.coalesce("currency", of_commodity),
-        delta=(pl.col("delta") * pl.when(own != 1).then(own).otherwise(link)).fill_null(0),
+        delta=(pl.col("delta") * scaling).fill_null(0),
         option_value=(pl.col("settlement") * pl.col("value_factor") * premium).fill_null(0),
         problem=problem,
-        caution=pl.lit(None, pl.String),
+        caution=pl.coalesce("caution", pl.when(is_option, scaling > 1).then(pl.lit(SCALED_UP))),
     ).select(CONTRACT_COLUMNS.names())

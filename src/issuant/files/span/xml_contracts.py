@@ -27,7 +27,7 @@ FAMILIES = {
 }  # fmt: skip
 _GROUP = pl.Schema(
     dict.fromkeys(["exchange", "family", "product", "currency", "month", "future"], pl.String)
-    | {"futures_style": pl.Boolean, "problem": pl.String}
+    | {"on_future": pl.Boolean, "valuation": pl.String, "problem": pl.String}
     | dict.fromkeys(["value_factor", "scaling"], pl.Float64)
 )
 _NO_PRICE = 9999999
@@ -57,7 +57,7 @@ class Families:
         """Read one family."""
         exchange, family_id = text(family.getparent(), "exch"), text(family, "pfId")
         shared = (exchange, family_id, text(family, "pfCode"), text(family, "currency") or None)
-        futures_style = text(family, "valueMeth").upper() == "FUT"
+        style = family.tag == "oofPf", text(family, "valueMeth").upper()
         family_factor = optional_number(family, "cvf")
         for member in family.iterchildren(FAMILIES[str(family.tag)]):
             month, link = period(text(member, "pe")), member.find("undC")
@@ -67,10 +67,10 @@ class Families:
             )
             if member.tag != "series":
                 self._future_periods[f"{exchange} {family_id} {text(member, 'cId')}"] = month
-                self._add_one(member, (*shared, month, "", futures_style), factor, scaling)
+                self._add_one(member, (*shared, month, "", *style), factor, scaling)
                 continue
             future = " ".join(text(link, part) for part in ("exch", "pfId", "cId"))
-            terms = (*shared, month, future, futures_style)
+            terms = (*shared, month, future, *style)
             if not self._add_series(member, (*terms, None, factor, scaling)):
                 for option in member.iterchildren("opt"):
                     own = (
@@ -141,7 +141,11 @@ class Families:
         known = {name: month for name, month in self._future_periods.items() if month}
         of_future = pl.col("future").replace_strict(known, default=None, return_dtype=pl.String)
         groups = pl.DataFrame(self._groups, _GROUP, orient="row")
-        groups = groups.with_columns(period=pl.coalesce(of_future, "month"))
+        unlinked = "the SPAN file does not list its future, so its delta counts in its own month"
+        groups = groups.with_columns(
+            period=pl.coalesce(of_future, "month"),
+            caution=pl.when("on_future", of_future.is_null()).then(pl.lit(unlinked)),
+        )
         rows = groups[np.repeat(np.arange(groups.height), self._sizes)].with_columns(
             pl.Series("right", self._rights, pl.String),
             pl.Series("settlement", joined("settlement")).replace(_NO_PRICE, None),

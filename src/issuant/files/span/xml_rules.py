@@ -8,7 +8,7 @@ import polars as pl
 
 from issuant.clearing.span.parameters import Commodity, Leg, Spread, Tier
 from issuant.errors import InputError
-from issuant.files.span.common import NO_INITIAL_RATIO, Wanted, period
+from issuant.files.span.common import NO_INITIAL_RATIO, NO_TARGET, Wanted, period
 from issuant.files.span.xml_elements import Element, fault, flag, number, text
 
 _ACCOUNT_TYPES = {"S": "speculator", "H": "hedger", "M": "member"}
@@ -56,9 +56,16 @@ class Rules:
         self._organisation = organisation
         self._definitions: dict[str, Element] = {}
         for definition in organisation.iterfind("ccDef"):
+            if not text(definition, "cc"):
+                raise fault(definition, "needs a code in <cc>")
             if self._definitions.setdefault(text(definition, "cc"), definition) is not definition:
                 raise fault(definition, f"{text(definition, 'cc')} is defined twice")
         self.account_type, self._set, self._maintenance_set = _rate_sets(organisation, wanted)
+        self._all_capped = flag(organisation, "capAnov")
+        self._paired_otherwise = any(
+            number(point, "pairedPoint") != _paired(int(number(point, "point")))
+            for point in organisation.iterfind("pointDef/scanPointDef[pairedPoint]")
+        )
         self.base_sets: dict[str, int] = {}
         """For each commodity, the set of rates and arrays that the wanted one is a multiple of."""
         self.commodities = {
@@ -76,7 +83,7 @@ class Rules:
             currency=text(definition, "currency"),
             minimum_on_larger_side=text(definition, "somMeth").upper() == "MAX",
             price_risk=_PRICE_RISKS.get(text(definition, "wfprMeth").upper(), "normal"),
-            caps_option_value=flag(definition, "capAnov", flag(self._organisation, "capAnov")),
+            caps_option_value=self._all_capped or flag(definition, "capAnov"),
             ratio=ratio,
             caution=caution,
         )
@@ -96,9 +103,8 @@ class Rules:
         minimums = [
             tier for tier in definition.iterfind("somTiers/tier") if tier.find("rate") is not None
         ]
-        minimums.sort(
-            key=lambda tier: _tier(tier) != Tier()
-        )  # A narrower tier overrides the overall.
+        # A narrower tier overrides the overall one.
+        minimums.sort(key=lambda tier: _tier(tier) != Tier())
         commodity.minimums = [(_tier(tier), _rate(tier, base)) for tier in minimums]
         spot_rates = definition.findall("spotRate")
         commodity.delivery = [
@@ -106,7 +112,7 @@ class Rules:
             for rate in spot_rates
             if number(rate, "r", 1) == base
         ]
-        if spot_rates and not commodity.delivery:
+        if set(map(_one_period, spot_rates)) - {tier for tier, _, _ in commodity.delivery}:
             raise _UnsupportedError(f"delivery charges that have no rate in set {base}")
         for spread in filter(_has_content, definition.iterfind("dSpread")):
             if (method := text(spread, "chargeMeth").upper()) not in ("F", ""):
@@ -134,24 +140,20 @@ class Rules:
             fallback = self.base_sets.get(codes[0], 1) if codes else 1
             rate = _rate(spread, self._set if self._set in sets else fallback)
             rate = rate / 100 if rate > 1 else rate
-            if (method := text(spread, "chargeMeth").upper()) not in ("W", "") or rate > 1:
-                raise _UnsupportedError(
-                    f"chargeMeth {method}" if rate <= 1 or method != "W" else "a credit above 100%"
-                )
+            if (method := text(spread, "chargeMeth").upper()) not in ("W", ""):
+                raise _UnsupportedError(f"chargeMeth {method}")
+            if rate > 1:
+                raise _UnsupportedError("a credit above 100%")
             if spread.tag == "sSpread":
                 return _scanning(spread, rate)
-            if any(p != _paired(n) for n, p in self._pairs()):
+            if self._paired_otherwise:
                 raise _UnsupportedError("scenarios that are paired in another way")
             return Spread(_priority(spread), "weighted", rate, self._legs(spread, "interTiers", ""))
         except _UnsupportedError as feature:
+            if spread.tag == "sSpread":  # It could form without some of its legs.
+                return replace(_scanning(spread, 0.0), unsupported=str(feature))
             legs = [Leg(code, 1, 1.0) for code in codes]
             return Spread(_priority(spread), "weighted", 0.0, legs, unsupported=str(feature))
-
-    def _pairs(self) -> list[tuple[int, int]]:
-        points = self._organisation.iterfind("pointDef/scanPointDef[pairedPoint]")
-        return [
-            (int(number(point, "point")), int(number(point, "pairedPoint"))) for point in points
-        ]
 
     def _legs(self, spread: Element, tiers: str, own: str) -> list[Leg]:
         legs = []
@@ -229,10 +231,9 @@ def _scanning(spread: Element, rate: float) -> Spread:
         if flag(leg, "isTarget"):
             needed = flag(spread, "isTargetReq", legs[-1].required)
             target = legs[-1] = replace(legs[-1], required=needed)
-    if target is None:
-        raise _UnsupportedError("a scanning-based spread without a target")
     fewest = int(number(spread, "numLegsReq", 2, least=0)) or 2
-    return Spread(_priority(spread), "scanning", rate, legs, target=target, fewest_legs=fewest)
+    found = Spread(_priority(spread), "scanning", rate, legs, target=target, fewest_legs=fewest)
+    return found if target else replace(found, unsupported=NO_TARGET)
 
 
 def _has_content(spread: Element) -> bool:
