@@ -7,10 +7,12 @@ from datetime import date
 import pandas as pd
 import polars as pl
 import pytest
+import xlsxwriter
 
 import issuant
 from issuant.files.closes import read_closes
 from issuant.files.output import write_table
+from issuant.files.tables import read_table
 from tests.support import EXAMPLES, SHARED, market_of, needs_real_data
 
 EXPECTED = {date(2024, 12, 3): 1234.5, date(2024, 12, 13): 999.25}
@@ -27,6 +29,14 @@ def saved(tmp_path, contents):
     path = tmp_path / "closes.csv"
     path.write_bytes(contents.encode() if isinstance(contents, str) else contents)
     return path
+
+
+def full_width(text):
+    return "".join(chr(ord(character) + 0xFEE0) for character in text)
+
+
+def table_of(tmp_path, contents):
+    return read_table(saved(tmp_path, contents), {"a": (), "b": ()}, ["a"])
 
 
 @pytest.mark.parametrize(
@@ -50,6 +60,9 @@ def saved(tmp_path, contents):
         "underlying,close,date\nX,1234.5,2024-12-03\nY,oops,2024-12-03\nX,999.25,2024-12-13\n",
         "Date,Open,Close\n2024-12-03,1,1234.5\n2024-12-04,null,null\n2024-12-13,1,999.25\n",
         CLEAN + "2024-12-13,999.25\n",
+        CLEAN.replace("1234.5", full_width("1234.5")).replace("2024", full_width("2024")),
+        "date,underlying,close\n2024-12-03,\uff38,1234.5\n\ufeff2024-12-13,X\u200b,999.25\n",
+        CLEAN + "Closes at 16:00; revised on 2024-12-16\n",
     ],
     ids=lambda contents: repr(contents[:24]),
 )
@@ -91,6 +104,16 @@ def test_frames():
         ("when,X\n2024-12-03,5\n", 'needs a column "date"'),
         ("date,Y\n2024-12-03,5\n", "has no closes of X"),
         ("date,X,x\n2024-12-03,5,6\n", "two columns"),
+        (CLEAN + "2024-12-16;5\n", "line 4: has a whole row in one cell"),
+        (CLEAN + '"2024-12-16,5"\n', "line 4: has a whole row in one cell"),
+        (CLEAN + "2024-12-16,10\u00b2\n", "line 4: column X: must be a number"),
+        (CLEAN + "2024-12-16,-5-\n", "line 4: column X: must be a number"),
+        (CLEAN + "2024-12-16,5\0\n", "line 4: .*NUL byte"),
+        ('date,X,Y\n2024-12-03,1.200,"2,5"\n', "line 2: .*decimal mark"),
+        (f"Société\n{CLEAN}".encode() + b"Zo\xebl\n", "line 5: .*one known encoding"),
+        (f"Zoë\n{CLEAN}".encode() + b"Zo\xeb \xe9\n", "line 5: .*one known encoding"),
+        (CHINESE.encode("cp950") + b"\xa4\n", "line 6: .*one known encoding"),
+        (f"Котировки\n{CLEAN}".encode("cp1251"), "line 1: .*one known encoding"),
         ("", "is empty"),
         (b"\x1f\x8bbroken", "cannot be read"),
     ],
@@ -98,6 +121,41 @@ def test_frames():
 def test_a_bad_table_is_named_with_its_line(tmp_path, contents, message):
     with pytest.raises(issuant.InputError, match=rf"closes\.csv.*{message}"):
         fixings(saved(tmp_path, contents))
+
+
+def test_names_that_look_alike_are_one_name(tmp_path):
+    company = "甲\uff08股\uff09"
+    names = ["Zo\u00eb", "Zoe\u0308", "Zo\u00eb\u200b", "A1", full_width("A1"), company]
+    table = table_of(tmp_path, "a,b\n" + "".join(f"{name},1\n" for name in names))
+    assert table.text("a").to_list() == ["Zo\u00eb"] * 3 + ["A1"] * 2 + [company]
+
+
+@pytest.mark.parametrize(
+    ("contents", "numbers"),
+    [
+        ("a,b\n5-,1\n(5),1\n\u22125,1\n", [-5] * 3),
+        ("a\tb\n1.200\t162,5\n", [1200]),
+        ("a\tb\n1.200\t162.5\n", [1.2]),
+        ("a\tb\n1.200\tSmith, J\n", [1.2]),
+        ("a\tb\n1,200\t162.5\n", [1200]),
+        ("a;b\n1.200;162,5\n", [1200]),
+        ('a,b\n"1,200",1\n', [1200]),
+    ],
+)
+def test_signs_and_marks_in_numbers(tmp_path, contents, numbers):
+    assert table_of(tmp_path, contents).numbers("a").to_list() == numbers
+
+
+@pytest.mark.parametrize("second", [FRAME, FRAME.clear(), pl.DataFrame({"about": ["made up"]})])
+def test_a_table_that_runs_over_two_sheets_is_refused(tmp_path, second):
+    with xlsxwriter.Workbook(path := tmp_path / "closes.xlsx") as book:
+        FRAME.write_excel(book, "one")
+        second.write_excel(book, "two")
+    if second is FRAME:
+        with pytest.raises(issuant.InputError, match='sheets "one" and "two"'):
+            fixings(path)
+    else:
+        assert fixings(path) == EXPECTED
 
 
 def test_a_path_is_relative_to_the_file_that_holds_it(monkeypatch, tmp_path):

@@ -10,10 +10,25 @@ import polars as pl
 DecimalMark: TypeAlias = Literal[".", ","]
 
 _ABSENT = ["-", "--", "---", "null", "NULL", "NaN", "nan", "NA", "N/A", "#N/A", "n/a"]
+_INVISIBLE = r"[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]"
+_FULL_WIDTH = r"^[\s!-~]*[\uff01-\uff5e][\s!-~\uff01-\uff5e]*$"
 _MONTHS = "january february march april may june july august september october november december"
 _TIME_OF_DAY = re.compile(r"[ T]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M)? ?(Z|[+-]\d\d:?\d\d)?$")
 _ROC_OFFSET = 1911
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
+
+
+def tidied(cells: pl.Series) -> pl.Series:
+    """Trim text, and spell alike what looks alike. An empty cell becomes null."""
+    if cells.str.len_bytes().sum() != cells.str.len_chars().sum():
+        cells = cells.str.replace_all(_INVISIBLE, "").str.normalize("NFC")
+        # Only a code or a number is narrowed: a Chinese name keeps its own brackets.
+        if (wide := cells.str.contains(_FULL_WIDTH).fill_null(False)).any():
+            cells = cells.str.normalize("NFKC").zip_with(wide, cells)
+    cells = cells.str.strip_chars()
+    if cells.str.starts_with('="').any():  # An export's way to keep the zeros of ="0050".
+        cells = cells.str.replace(r'^="(.*)"$', "$1")
+    return cells.replace("", None) if (cells == "").any() else cells
 
 
 def without_placeholders(cells: pl.Series) -> pl.Series:
@@ -28,7 +43,8 @@ def to_numbers(cells: pl.Series, mark: DecimalMark) -> pl.Series:
         if plain.null_count() == cells.null_count() and plain.is_finite().all():
             return plain
     group = "," if mark == "." else "."
-    text = cells.str.replace("\u2212", "-").str.replace(r"^\((.*)\)$", "-$1")
+    # Ledgers write a negative number as (5) or 5-.
+    text = cells.str.replace("\u2212", "-").str.replace(r"^(?:\((.*)\)|(.*\d)-)$", "-$1$2")
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{group}'\u2019\s]\d{{3}})+|\d*)"
     digits = text.str.extract(rf"^([+-]?{whole}(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?)\s*%?$")
     digits = digits.str.replace_all(rf"[{group}'\u2019\s]", "").str.replace(",", ".")

@@ -14,7 +14,7 @@ from issuant.errors import InputError
 from issuant.files.text import read_bytes, to_utf8
 
 LINE = "line"
-_SEPARATORS = ",;\t|"
+SEPARATORS = ",;\t|"
 _TITLE_ROWS = 50
 # Collections of TWSE's daily prices are passed around without their headings.
 _BARE_TWSE_ROW = re.compile(r"\d{2,3}/\d\d/\d\d(,[^,]*){8}")
@@ -87,21 +87,25 @@ def _from_workbook(name: str, data: bytes, score: Score) -> Grid:
 
     try:
         book = fastexcel.read_excel(data)
-        sheets = [
-            book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string").to_polars()
-            for sheet in book.sheet_names
-        ]
+        sheets = {
+            tab: book.load_sheet(tab, header_row=None, skip_rows=0, dtypes="string").to_polars()
+            for tab in book.sheet_names
+        }
     except fastexcel.FastExcelError as error:
         raise InputError(f"cannot be read: {str(error).splitlines()[0]}", file=name) from None
     candidates = [
-        ([cell or "" for cell in row], sheet, index)
-        for sheet in sheets
+        ([cell or "" for cell in row], tab, index)
+        for tab, sheet in sheets.items()
         for index, row in enumerate(sheet.head(_TITLE_ROWS).iter_rows())
     ]
     if not candidates:
         raise InputError("is empty", file=name)
-    headings, sheet, index = max(candidates, key=lambda candidate: score(candidate[0]))
-    return Grid(name, headings, _numbered(sheet[index + 1 :], index + 2))
+    headings, tab, index = max(candidates, key=lambda candidate: score(candidate[0]))
+    for row, other, place in candidates:
+        if other != tab and {*row, ""} == {*headings, ""} and sheets[other].height > place + 1:
+            cause = f'has the same headings on sheets "{tab}" and "{other}"; keep one table a file'
+            raise InputError(cause, file=name)
+    return Grid(name, headings, _numbered(sheets[tab][index + 1 :], index + 2))
 
 
 def _from_text(name: str, data: bytes, score: Score) -> Grid:
@@ -112,7 +116,7 @@ def _from_text(name: str, data: bytes, score: Score) -> Grid:
     candidates = [
         (next(csv.reader([line], delimiter=separator, skipinitialspace=True)), separator, index)
         for index, line in enumerate(lines)
-        for separator in _SEPARATORS
+        for separator in SEPARATORS
         if line.strip()
     ]
     if not candidates:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,7 +13,7 @@ import polars as pl
 from issuant.errors import InputError
 from issuant.files import cells
 from issuant.files.cells import DecimalMark
-from issuant.files.grids import LINE, Grid, read_grid
+from issuant.files.grids import LINE, SEPARATORS, Grid, read_grid
 from issuant.market.fields import FIRST_YEAR, LAST_YEAR
 from issuant.market.terms import shown
 
@@ -146,22 +147,34 @@ class Table:
         return None
 
     def _decimal_mark(self, text: pl.Series) -> DecimalMark:
-        """Tell 1.234 from 1,234 by the column, else the separator, else the other columns."""
-        if self.separator != ";" and not text.str.contains(",", literal=True).any():
+        """Tell 1.234 from 1,234 by the column, else the other columns, else the separator."""
+        commas = text.str.contains(",", literal=True).any()
+        if not commas and (not self.separator or (self.separator != ";" and not self._has_commas)):
             return "."
         point, comma = cells.to_numbers(text, "."), cells.to_numbers(text, ",")
         if point.null_count() != comma.null_count():
             return "." if point.null_count() < comma.null_count() else ","
         differ = point != comma
-        if self.separator == "," or not differ.any():
+        if not differ.any():
             return "."
-        every_cell = pl.concat(self.cells.drop(LINE).head(10_000).cast(pl.String).get_columns())
-        by_point, by_comma = (cells.to_numbers(every_cell, m).is_not_null() for m in (".", ","))
+        by_point, by_comma = (cells.to_numbers(self._sample, m).is_not_null() for m in (".", ","))
         only_point, only_comma = (by_point & ~by_comma).any(), (by_comma & ~by_point).any()
-        if only_point == only_comma:
+        presumed = self.separator == "," or (self.separator != ";" and not commas)
+        if (only_point and not only_comma) or (presumed and only_point == only_comma):
+            return "."
+        if only_point == only_comma or self.separator == ",":
             mend = "cannot tell a decimal mark from a thousands mark; save it with commas between"
             self.refuse(differ, text.name, mend + " cells and decimal points")
-        return "." if only_point else ","
+        return ","
+
+    @cached_property
+    def _sample(self) -> pl.Series:
+        """Every cell of the first rows."""
+        return pl.concat(self.cells.drop(LINE).head(10_000).cast(pl.String).get_columns())
+
+    @cached_property
+    def _has_commas(self) -> bool:
+        return self._sample.str.contains(",", literal=True).any()
 
 
 def read_table(source: TableSource, headings: Headings, required: Sequence[str]) -> Table:
@@ -182,11 +195,14 @@ def read_table(source: TableSource, headings: Headings, required: Sequence[str])
     return table
 
 
-def _trimmed(text: pl.Series) -> pl.Series:
-    trimmed = text.str.strip_chars()
-    if trimmed.str.starts_with('="').any():  # An export's way to keep the zeros of ="0050".
-        trimmed = trimmed.str.replace(r'^="(.*)"$', "$1")
-    return trimmed.replace("", None) if (trimmed == "").any() else trimmed
+def _refuse_unsplit(grid: Grid, lone: pl.DataFrame) -> None:
+    """Refuse a row written with another separator, which could pass for a footnote."""
+    for line, cell in lone.iter_rows():
+        for parts in (str(cell).split(separator) for separator in SEPARATORS):
+            figures = (re.fullmatch(r"[-+]?\d[\d.,/-]*", part.strip()) for part in parts)
+            if len(parts) >= sum(map(bool, grid.headings)) > 1 and any(figures):
+                cause = "has a whole row in one cell; separate its cells as the headings are"
+                raise InputError(cause, file=grid.name, line=line)
 
 
 def _data_rows(grid: Grid) -> pl.DataFrame:
@@ -196,10 +212,11 @@ def _data_rows(grid: Grid) -> pl.DataFrame:
     rows = grid.cells
     for name in names:
         if rows[name].dtype == pl.String and rows[name].count():
-            rows.replace_column(rows.get_column_index(name), _trimmed(rows[name]))
+            rows.replace_column(rows.get_column_index(name), cells.tidied(rows[name]))
     others = pl.any_horizontal(False, *(pl.col(name).is_not_null() for name in names[1:]))
     keep = others | pl.col(names[0]).is_not_null()
     if len(grid.headings) > 1 and rows.select(~others.all()).item():
+        _refuse_unsplit(grid, rows.filter(keep & ~others).select(LINE, names[0]))
         # A footnote is prose in the first column alone. A lone code or date is a broken row.
         code = pl.col(names[0]).cast(pl.String).str.contains(r"^[A-Za-z0-9_./-]+$").fill_null(False)
         keep &= (others | code).cum_max(reverse=True)

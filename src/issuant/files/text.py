@@ -28,7 +28,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-
+# Nearly any bytes pass for Windows-1252. These are UTF-8's accents, or a word in another script.
+_NOT_WESTERN = re.compile(rb"\xc3[\x80-\xbf]|[\x80-\xff]{4}")
 
 _PROTECTED: ContextVar[Path | None] = ContextVar("protected", default=None)
 
@@ -92,30 +93,48 @@ def read_bytes(path: Path) -> bytes:
 def to_utf8(data: bytes, file: str) -> bytes:
     """Return UTF-8, UTF-16, Big5 or Windows-1252 text as UTF-8, with plain line ends."""
     try:
-        if (encoding := _encoding(data)) != "utf-8":
+        if encoding := _encoding(data):
             data = data.decode(encoding).encode()
-    except UnicodeError:
-        data = b"\0"
-    if b"\0" in data:
-        raise InputError("is not text in a known encoding; save it as UTF-8", file=file)
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].decode(encoding or "utf-8", "replace").count("\n") + 1
+        cause = "is not text in one known encoding; save it as UTF-8"
+        raise InputError(cause, file=file, line=line) from None
+    if (place := data.find(b"\0")) >= 0:
+        cause = "is not text: it holds a NUL byte; save it as UTF-8"
+        raise InputError(cause, file=file, line=data.count(b"\n", 0, place) + 1)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.rstrip(b"\x1a")
 
 
-def _encoding(data: bytes) -> str:
+def _encoding(data: bytes) -> str | None:
+    """Return what to decode from, or None if the text is sound UTF-8 as it stands."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
-    if b"\0" in data[:1024]:
-        return "utf-16-be" if data[:1024:2].count(0) > data[1:1024:2].count(0) else "utf-16-le"
+    excess_nuls = data[:1024:2].count(0) - data[1:1024:2].count(0)
+    if 16 * abs(excess_nuls) > len(data[:1024]):
+        return "utf-16-be" if excess_nuls > 0 else "utf-16-le"
     if data.isascii() or _decodes(data, "utf-8"):
+        return None
+    if _is_mostly_utf8(data):
         return "utf-8"
     # An accented letter and its neighbour can pass for Big5, but only for a rare character:
     # the common ones start with a byte up to C6.
     leads = re.findall(rb"([\x81-\xfe]).", data[: 1 << 22], flags=re.DOTALL)
     common = sum(b"\xa1" <= lead <= b"\xc6" for lead in leads)
-    return "cp950" if 2 * common >= len(leads) and _decodes(data, "cp950") else "cp1252"
+    chinese = 2 * common >= len(leads)
+    if chinese and _decodes(data, "cp950"):
+        return "cp950"
+    if not _NOT_WESTERN.search(data):
+        return "cp1252"
+    return "cp950" if chinese else "utf-8"  # This fails, and shows on which line.
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Say whether more of the characters beyond ASCII are sound UTF-8 than are not."""
+    text = data.decode(errors="replace")
+    return len(text) - len(text.encode("ascii", "ignore")) > 2 * text.count("\ufffd")
 
 
 def _decodes(data: bytes, encoding: str) -> bool:
