@@ -5,8 +5,10 @@ import pytest
 
 import issuant
 from issuant.clearing.expiries import expiry_of
+from issuant.clearing.positions import Positions
 from issuant.errors import InputError
 from issuant.files.closes import read_closes
+from issuant.files.positions import read_positions
 from issuant.market.calendars import Calendar
 from tests import margin_support as twin
 from tests.margin_support import DAY, KEY, QUOTES, SHARES, positions_of, prepared, quietly
@@ -247,6 +249,71 @@ def test_a_brokers_export_in_big5_is_read(tmp_path):
         encoding="cp950",
     )
     assert prepared().margin(file).margin == margin({CALL: -2, BIG: 1}).margin
+
+
+ROW = {"account": "A", "product": "BIG", "month": "202503", "quantity": 1}
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ([ROW | {"member": "M"}, ROW], "column member: this cell is empty"),
+        ([ROW | {"member": "M"}, ROW | {"member": ""}], "column member: this cell is empty"),
+        ([ROW, {key: ROW[key] for key in ROW if key != "account"}], "column account: this cell"),
+        ([ROW | {"strike": [1]}], "column strike: must be a number"),
+        ([ROW | {"right": ["C"]}], "column right: must be C or P"),
+        ([ROW | {"product": ["BIG"]}], "no such product"),
+        ([ROW | {"quantity": 10**400}], "column quantity: must be a number"),
+        ([ROW | {"quantity": 10**16}], "column quantity: must be at most"),
+        ([ROW | {"quantity": float("nan")}], "column quantity: this cell is empty|be a number"),
+        ([ROW | {"quantity": True}], "column quantity: must be a number"),
+    ],
+)
+def test_odd_rows_are_refused_as_a_file_would_be(rows, cause):
+    with pytest.raises(InputError, match=cause):
+        prepared().margin(rows)
+
+
+def seeded_frame(seed):
+    """Shuffled rows, in which one account's name recurs under several members."""
+    frame = positions_of(*twin.random_books(seed, 80)).sample(fraction=1, shuffle=True, seed=seed)
+    members = pl.format("會員{}", pl.int_range(pl.len()) % 3)
+    return frame.with_columns(member=members) if seed % 2 else frame
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_fast_paths_equal_the_cleaning_reader(seed):
+    frame, contracts = seeded_frame(seed), prepared()._day.contracts
+    careful = Positions.of_table(*read_positions(frame)[:2], contracts)
+    for fast in (
+        Positions.of_plain_frame(frame, contracts),
+        Positions.of_plain_rows(frame.to_dicts(), contracts),
+    ):
+        assert fast.accounts.frame().equals(careful.accounts.frame())
+        for name in ("account", "contract", "quantity"):
+            assert getattr(fast, name).tolist() == getattr(careful, name).tolist()
+
+
+@pytest.mark.parametrize(
+    ("column", "cell"),
+    [
+        *(("account", a) for a in [None, "", " A1", '="A1"', "\uff211", "A1\u200b", "e\u0301"]),
+        *(("member", member) for member in [None, "", "M "]),
+        *(("quantity", size) for size in [None, float("nan"), float("inf"), 1e16]),
+        ("product", None),
+        ("product", "BIG "),
+        ("month", "2025-03"),
+        ("right", "call"),
+        ("strike", 0.123),
+        ("strike", float("nan")),
+        ("side", "sell"),
+    ],
+)
+def test_the_fast_paths_decline_an_odd_cell(column, cell):
+    rows, contracts = seeded_frame(1).to_dicts(), prepared()._day.contracts
+    rows[7][column] = cell
+    assert Positions.of_plain_rows(rows, contracts) is None
+    assert Positions.of_plain_frame(pl.DataFrame(rows), contracts) is None
 
 
 def test_a_column_that_is_not_read_draws_a_warning():

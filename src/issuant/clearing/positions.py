@@ -1,8 +1,9 @@
 """Positions matched to the day's contracts, and the faults of those that cannot be margined."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import polars as pl
@@ -17,6 +18,27 @@ _MOST_NAMED = 20
 _PLAIN_KEYS = {"member", "account", "quantity", *KEY}
 _LARGEST = 1e15
 SOLE_ACCOUNT = "portfolio"
+
+
+def _is_number(cell: object) -> TypeGuard[float]:
+    return isinstance(cell, int | float) and type(cell) is not bool
+
+
+def _is_plain(name: object) -> bool:
+    """Say whether the table reader is sure to leave a name as it is."""
+    return (
+        type(name) is str
+        and name == name.strip()
+        and name[:1] not in ("", "=")
+        and (name.isascii() or (name.isprintable() and unicodedata.is_normalized("NFKC", name)))
+    )
+
+
+def _are_plain(names: pl.Series) -> bool:
+    if names.has_nulls() or not names.equals(names.str.strip_chars().replace("", None)):
+        return False
+    doubtful = (names.str.len_bytes() != names.str.len_chars()) | names.str.starts_with("=")
+    return all(map(_is_plain, names.filter(doubtful)))
 
 
 @dataclass(frozen=True)
@@ -73,12 +95,7 @@ class Positions:
         owners = owners.filter(opens)
         contract = contracts.match(frame.cast({"strike": pl.Float64}))
         sizes = frame["quantity"].cast(pl.Float64).to_numpy()
-        clean = all(
-            not names.has_nulls()
-            and names.equals(names.str.strip_chars().replace("", None))
-            and not names.str.starts_with("=").any()
-            for names in owners
-        )
+        clean = all(_are_plain(names) for names in owners)
         if not clean or contract.min() < 0 or not np.abs(sizes).max() <= _LARGEST:
             return None
         members = owners.get_column("member", default=pl.repeat("", owners.height, eager=True))
@@ -90,25 +107,31 @@ class Positions:
     ) -> "Positions | None":
         """Match a few rows without building a table; None unless each is exactly as we spell it."""
         numbers: dict[tuple[str, str], int] = {}
-        account, contract, quantity = [], [], []
+        account, contract, quantity, forms = [], [], [], set()
         for row in rows:
-            owner = (row.get("member") or "", row.get("account", SOLE_ACCOUNT))
-            key = (
-                row.get("product"),
-                str(row.get("month") or ""),
-                row.get("right") or "",
-                row.get("strike") or 0,
-            )
-            plain = all(type(name) is str and name == name.strip() for name in owner) and owner[1]
-            size = row.get("quantity")
-            if not plain or type(size) not in (int, float) or row.keys() - _PLAIN_KEYS:
+            member, name = row.get("member"), row.get("account", SOLE_ACCOUNT)
+            month, right, strike = row.get("month"), row.get("right"), row.get("strike")
+            product, size = row.get("product"), row.get("quantity")
+            if not (
+                _is_plain(name)
+                and (member is None or _is_plain(member))
+                and type(product) is str
+                and (right is None or type(right) is str)
+                and (strike is None or _is_number(strike))
+                and _is_number(size)
+                and abs(size) <= _LARGEST
+                and row.keys() <= _PLAIN_KEYS
+            ):
                 return None
-            account.append(numbers.setdefault(owner, len(numbers)))
+            key = (product, "" if month is None else str(month), right or "", strike or 0)
+            account.append(numbers.setdefault((member or "", name), len(numbers)))
             contract.append(contracts.by_key.get(key, -1))
             quantity.append(size)
-        sizes = np.array(quantity, dtype=np.float64)
-        if not contract or min(contract) < 0 or not (np.abs(sizes) <= _LARGEST).all():
+            forms.add((member is None, "account" in row))
+        # A member or an account given in some rows only would split an account in two.
+        if len(forms) != 1 or min(contract) < 0:
             return None
+        sizes = np.array(quantity, dtype=np.float64)
         members, names = zip(*numbers, strict=True)
         return cls(
             "the positions", Accounts(members, names), np.array(account), np.array(contract), sizes
