@@ -15,12 +15,13 @@ def read_positional(stream: IO[bytes], wanted: Wanted) -> SpanParameters:
     """Read a .pa2 file. Records may come in any order, and unknown types are skipped."""
     rules, contracts = Rules(), Contracts()
     readers = rules.readers | contracts.readers
-    for number, text in enumerate(io.TextIOWrapper(stream, "latin-1"), 1):
-        text = text.rstrip("\n").removeprefix("\xef\xbb\xbf")
-        if text[:2] in Contracts.ARRAY_TYPES:
-            contracts.add_array_line(number, text)
-        elif reader := readers.get(text[:2].rstrip()):
-            reader(Line(number, text))
+    with io.TextIOWrapper(stream, "latin-1") as lines:
+        for number, text in enumerate(lines, 1):
+            text = text.rstrip("\n").removeprefix("\xef\xbb\xbf")
+            if text[:2] in Contracts.ARRAY_TYPES:
+                contracts.add_array_line(number, text)
+            elif reader := readers.get(text[:2].rstrip()):
+                reader(Line(number, text))
     if rules.header is None:
         raise InputError("is not a SPAN file: it is not XML, and has no header record of type 0")
     frame, arrays = contracts.finish(rules.members)
