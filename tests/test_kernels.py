@@ -10,7 +10,8 @@ from scipy.special import expit, ndtr
 import issuant
 from issuant.numerics.regression_kernels import normal_sums, predict
 from issuant.pricing.features import HORIZONS, BarrierFeatures
-from issuant.pricing.paths import Block, Simulation
+from issuant.pricing.paths import Simulation
+from issuant.pricing.sampling import Block
 from issuant.pricing.scenario import Scenario
 from issuant.pricing.settings import Settings
 from issuant.pricing.time_grid import TimeGrid
@@ -108,7 +109,7 @@ def test_every_summary_against_the_stored_path():
     class Recorder(contract.Payoff):
         def cash_flows(self, observed):
             seen.update(observed)
-            return contract.CashFlows(np.empty((0, LANES)), np.zeros(LANES))
+            return contract.CashFlows(redemption=np.zeros(LANES))
 
     observations = {
         "levels": contract.Levels((days[-1], days[0], days[2], days[33])),
@@ -122,7 +123,7 @@ def test_every_summary_against_the_stored_path():
         underlyings=names, currency="USD", final_payment=days[-1], observations=observations
     )
     scenario = Scenario.of(payoff, market, "heston")
-    grid = TimeGrid.of(days, scenario, Settings.model_construct(steps_per_year=730))
+    grid = TimeGrid.of(days, scenario, Settings(steps_per_year=730))
     simulation, block = (
         Simulation([scenario], grid, [days[2], days[77]], "qe"),
         Block(3, 0, 0, LANES),

@@ -44,7 +44,7 @@ class ConvertedCall(Payoff):
 
     def cash_flows(self, observed):
         level, rate = observed["final"][0]
-        return CashFlows(np.empty((0, level.size)), np.maximum(level - 110, 0) * rate**self.power)
+        return CashFlows(redemption=np.maximum(level - 110, 0) * rate**self.power)
 
 
 class Converted(Trade):

@@ -4,18 +4,39 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from issuant.api.pricing import price, read_market, read_trade
+from issuant.api.solving import solve
 from issuant.errors import InputError, IssuantError, IssuantWarning
 from issuant.market.market import Market
+from issuant.pricing.solving import Solution
 from issuant.pricing.valuation import Valuation
-from issuant.products.option import Option
+from issuant.products.annuity import Annuity
+from issuant.products.autocallable import Autocallable
+from issuant.products.basket import Basket
+from issuant.products.cliquet import Cliquet
+from issuant.products.contract import (
+    CashFlows,
+    DaysInRange,
+    ExerciseRight,
+    Highest,
+    Levels,
+    Lowest,
+    Mean,
+    Payoff,
+    Trade,
+)
+from issuant.products.option import Option, OptionStrategy
 from issuant.products.range_accrual import RangeAccrual
 
 if TYPE_CHECKING:
+    from issuant.api.hedging import hedge
     from issuant.api.margin import MarginDay, margin
     from issuant.clearing.result import Margins
+    from issuant.hedging.result import Hedges
 
 # These need Polars and Numba, so each is imported when it is first used.
 _ON_DEMAND = {
+    "Hedges": "issuant.hedging.result",
+    "hedge": "issuant.api.hedging",
     "MarginDay": "issuant.api.margin",
     "Margins": "issuant.clearing.result",
     "margin": "issuant.api.margin",
@@ -24,19 +45,37 @@ _ON_DEMAND = {
 __version__ = "0.1.0"
 
 __all__ = [
+    "Annuity",
+    "Autocallable",
+    "Basket",
+    "CashFlows",
+    "Cliquet",
+    "DaysInRange",
+    "ExerciseRight",
+    "Hedges",
+    "Highest",
     "InputError",
     "IssuantError",
     "IssuantWarning",
+    "Levels",
+    "Lowest",
     "MarginDay",
     "Margins",
     "Market",
+    "Mean",
     "Option",
+    "OptionStrategy",
+    "Payoff",
     "RangeAccrual",
+    "Solution",
+    "Trade",
     "Valuation",
+    "hedge",
     "margin",
     "price",
     "read_market",
     "read_trade",
+    "solve",
 ]
 
 if not TYPE_CHECKING:

@@ -1,17 +1,14 @@
 """Pricing trades, and reading what that takes."""
 
-import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from issuant.errors import IssuantWarning
+from issuant.api.inputs import Inputs, warn
 from issuant.files.documents import Document, Source
 from issuant.files.markets import build_market
 from issuant.files.overrides import split_paths
 from issuant.files.trades import build_trade
 from issuant.market.market import Market, ModelName
-from issuant.models.contract import Scheme
-from issuant.pricing.engine import value_trade
-from issuant.pricing.settings import Exercise, Method, Progress, Settings, VarianceReduction
+from issuant.pricing.settings import AnyScheme, Exercise, Method, Progress, Settings
 from issuant.pricing.valuation import Valuation
 from issuant.products.contract import Trade
 
@@ -45,12 +42,15 @@ def price(
     method: Method = "auto",
     greeks: bool = False,
     paths: int = 100_000,
+    tolerance: float | None = None,
     seed: int = 0,
-    scheme: Scheme = "qe",
+    scheme: AnyScheme | None = None,
     steps_per_year: int | None = None,
     exercise: Exercise = "regression",
     training_paths: int | None = None,
-    variance_reduction: VarianceReduction = "auto",
+    variance_reduction: str | Sequence[str] = "auto",
+    nodes: int | None = None,
+    steps: int | None = None,
     workers: int | None = None,
     overrides: Mapping[str, object] | None = None,
     progress: Progress | None = None,
@@ -61,18 +61,21 @@ def price(
         trade: Anything that `read_trade` takes.
         market: Anything that `read_market` takes.
         model: By default the market's `model`, else the only one that it has parameters for.
-        method: `auto` takes a formula if there is one, and else simulates.
+        method: `auto` takes a formula if there is one, else the PDE for an option, else paths.
         greeks: Whether to add delta, gamma, vega, and rate and correlation sensitivities.
-        paths: How many paths to value.
+        paths: How many paths to value. Pairs and Sobol points round it up.
+        tolerance: Go on from `paths` until the standard error is below this.
         seed: The same seed gives the same result, on any number of workers.
-        scheme: How Heston's variance is stepped.
+        scheme: How Heston's variance is stepped (`qe`), or the PDE (`implicit`).
         steps_per_year: The fewest Heston steps in a year. By default one for each observation
             day, and more where observations are sparse.
         exercise: How the issuer's rule is fitted. Only `regression` is sound; the others
             reproduce Tsai's paper.
         training_paths: How many further paths the rule is fitted on. By default as many as
             `paths`, from 20,000 to 100,000.
-        variance_reduction: `none` turns off the control variates.
+        variance_reduction: `auto`, `none`, or any of `antithetic`, `control` and `sobol`.
+        nodes: The PDE's intervals in price; by default 400.
+        steps: The PDE's steps in time; by default 200.
         workers: How many threads to use. By default one for each core.
         overrides: Fields to set or add, by paths that start with `trade.` or `market.`.
         progress: Called with a stage's name, the work done in it and its total.
@@ -80,31 +83,22 @@ def price(
     Raises:
         InputError: Naming the file, the key and the cause.
     """
-    settings = Settings(
+    settings = Settings.of(
         model=model,
         method=method,
         greeks=greeks,
         paths=paths,
+        tolerance=tolerance,
         seed=seed,
         scheme=scheme,
         steps_per_year=steps_per_year,
         exercise=exercise,
         training_paths=training_paths,
         variance_reduction=variance_reduction,
+        nodes=nodes,
+        steps=steps,
         workers=workers,
     )
-    changes = split_paths(overrides, ["trade", "market"])
-    trade_document = Document.open(trade, "trade", changes)
-    market_document = Document.open(market, "market", changes)
-    terms, observed = build_trade(trade_document), build_market(market_document)
-    with trade_document.blame(), market_document.blame():
-        result = value_trade(
-            terms, observed, settings, progress or _ignore, market_document.overridden
-        )
-    for warning in result.warnings:
-        warnings.warn(warning, IssuantWarning, stacklevel=2)
+    result = Inputs.open(trade, market, overrides).value(settings, progress)
+    warn(result.warnings)
     return result
-
-
-def _ignore(stage: str, done: int, total: int) -> None:
-    pass

@@ -9,8 +9,10 @@ import typer
 
 import issuant
 from issuant.cli.example import example
+from issuant.cli.hedge import hedge
 from issuant.cli.margin import margin
 from issuant.cli.price import price
+from issuant.cli.solve import solve
 
 app = typer.Typer(
     add_completion=False,
@@ -20,6 +22,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(price)
+app.command()(solve)
+app.command()(hedge)
 app.command()(margin)
 app.command()(example)
 

@@ -18,6 +18,7 @@ from issuant.pricing.settings import COMPILING
 from issuant.reports.terminal import printable
 
 BAD_INPUT, INTERRUPTED = 2, 130
+_ROOTS = ("trade", "market", "clearing")  # As keys these mean the documents, not the options.
 _QUIET_SECONDS = 0.7
 
 
@@ -52,7 +53,11 @@ def reporting(context: typer.Context) -> Iterator[None]:
         except IssuantError as error:
             if isinstance(error, InputError) and error.file is None:
                 for parameter in context.command.params:
-                    if parameter.name == error.key and not parameter.required:
+                    if (
+                        parameter.name == error.key
+                        and parameter.name not in _ROOTS
+                        and parameter.opts[0].startswith("-")
+                    ):
                         error.key = parameter.opts[0]
             say(f"error: {error}")
             raise typer.Exit(BAD_INPUT) from None
@@ -86,6 +91,6 @@ class ProgressBar:
             return
         if stage not in self._tasks:
             self._tasks[stage] = self._bars.add_task(stage, total=total)
-        self._bars.update(self._tasks[stage], completed=done)
+        self._bars.update(self._tasks[stage], completed=done, total=total)
         if self._console.is_terminal and time.monotonic() > self._visible_from:
             self._bars.start()

@@ -1,7 +1,7 @@
 """Tables of closing levels, long or wide."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from datetime import date
 from pathlib import Path
 
@@ -18,12 +18,16 @@ _HEADINGS = {
 
 
 def read_closes(
-    sources: Iterable[tuple[str | None, TableSource]], names: Collection[str], *, strict: bool
+    sources: Iterable[tuple[str | None, TableSource]],
+    names: Collection[str],
+    *,
+    strict: bool,
+    labels: Mapping[str, str] | None = None,
 ) -> dict[str, dict[date, float]]:
     """Return the named underlyings' closes by date. An empty cell is a day without one.
 
     Each source comes with the underlying that it is known to hold, or None. If `strict`, a
-    source that holds none of `names` is an error.
+    source that holds none of `names` is an error. `labels` are what errors call the underlyings.
     """
     closes: dict[str, dict[date, float]] = {}
     for owner, source in sources:
@@ -36,7 +40,7 @@ def read_closes(
                 file=table.name,
             )
         for name, rows, column in found:
-            _add(closes.setdefault(name, {}), name, rows, column)
+            _add(closes.setdefault(name, {}), (labels or {}).get(name, name), rows, column)
     return closes
 
 
@@ -44,8 +48,11 @@ def _add(known: dict[date, float], name: str, table: Table, column: str) -> None
     levels = table.numbers(column, optional=True)
     if table.has("trades"):  # TWSE prints 0 for a day without a trade.
         levels = levels.replace(0, None)
-    table.refuse(levels <= 0, column, "a close must be above 0")
     for row, (day, level) in enumerate(zip(table.dates("date"), levels, strict=True)):
+        if level is not None and level <= 0:
+            raise table.error(
+                row, column, f"a close must be above 0: {name} has {level:g} on {day}"
+            )
         if level is not None and known.setdefault(day, level) != level:
             cause = f"{name} has two closes on {day}: {known[day]} and {level}"
             raise table.error(row, column, cause)
@@ -55,6 +62,9 @@ def _series(table: Table, names: Collection[str], sure: bool) -> Iterator[tuple[
     """Yield each underlying that the table holds, with its rows and its column."""
     if table.has("underlying") and table.has("close"):
         owners = table.text("underlying")
+        by_case = {name.casefold(): name for name in names}
+        spelt = (word for word in owners.unique() if word not in names)
+        owners = owners.replace({word: by_case.get(word.casefold(), word) for word in spelt})
         present = set(owners.unique())
         yield from ((n, table.where(owners == n), "close") for n in names if n in present)
     elif wide := [name for name in names if table.has(name)]:

@@ -4,7 +4,7 @@ import os
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -40,14 +40,18 @@ class Document:
             fields = _read_toml(file)
         else:
             raise InputError(f"must be a file, a mapping or terms, not {shown(source)}", root)
-        own = {path[1:]: value for path, value in overrides.items() if path[0] == root}
-        document = cls(
-            root, fields, file, tuple(own), source if isinstance(source, Terms) else None
-        )
+        document = cls(root, fields, file, (), source if isinstance(source, Terms) else None)
         with document.blame():
             _check_format(fields.pop("format", None if file else FORMAT), root)
+        return document.changed(overrides)
+
+    def changed(self, overrides: Overrides) -> "Document":
+        """Return a copy with those overrides applied that start with this root."""
+        own = {path[1:]: value for path, value in overrides.items() if path[0] == self.root}
+        document = replace(self, fields=_copy(self.fields), overridden=(*self.overridden, *own))
+        with document.blame():
             for path, value in own.items():
-                assign(fields, path, _copy(value), root)
+                assign(document.fields, path, _copy(value), self.root)
         return document
 
     def tables(self, given: object, *key: str) -> list[Any]:

@@ -39,6 +39,40 @@ EXAMPLES = {
         "A European call in a made-up Heston market, by formula",
         ("price", "call.toml", "--market", "market.toml", "--greeks"),
     ),
+    "annuity": Example(
+        "The cap at which a made-up annuity, with deaths and surrenders, costs 97",
+        (
+            "solve",
+            "annuity.toml",
+            "--market",
+            "market.toml",
+            "--for",
+            "trade.cap",
+            "--target",
+            "97",
+        ),
+    ),
+    "cliquet": Example(
+        "A made-up monthly-sum cliquet, exactly",
+        ("price", "cliquet.toml", "--market", "market.toml"),
+    ),
+    "basket": Example(
+        "A made-up protected note on three stocks, with Greeks",
+        ("price", "basket.toml", "--market", "market.toml", "--greeks"),
+    ),
+    "autocallable": Example(
+        "A made-up step-down autocallable on the worst of three stocks",
+        ("price", "note.toml", "--market", "market.toml", "--periods"),
+    ),
+    "warrant": Example(
+        "One of Cheng's warrants in an illiquid market, with Greeks",
+        ("price", "warrant.toml", "--market", "market.toml", "--greeks"),
+    ),
+    "warrants": Example(
+        "The hedges of Cheng's ten warrants, replayed on made-up closes",
+        ("hedge", "warrants.csv", "--prices", "made_up_closes.csv", "--rho", "0,0.1,0.25"),
+        generator="issuant.files.made_up_closes",
+    ),
     "margin": Example(
         "34,664 made-up accounts in a made-up market, under four margin methods",
         (

@@ -14,18 +14,30 @@ _PART = r'"[^"]+"|[^."]+'
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
-    """Read `PATH=VALUE` texts. A value is TOML if it parses as such, else `none` or text."""
+    """Read `PATH=VALUE` texts."""
     parsed: dict[str, object] = {}
     for assignment in assignments:
         path, equals, text = assignment.partition("=")
         if not equals or not text.strip():
             cause = f"needs PATH=VALUE, as in trade.coupon.rate=7%, not {shown(assignment)}"
             raise InputError(cause, "overrides")
-        try:
-            parsed[path.strip()] = tomllib.loads(f"value = {text}")["value"]
-        except (tomllib.TOMLDecodeError, RecursionError):
-            parsed[path.strip()] = None if text.strip() == "none" else text.strip()
+        parsed[path.strip()] = parse_value(text)
     return parsed
+
+
+def parse_list(text: str) -> list[Any]:
+    """Read values between commas, each as `--set` would."""
+    return [parse_value(item) for item in text.split(",")]
+
+
+def parse_value(text: str) -> Any:
+    """Read a value as TOML if it parses as such, else as `none` or text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        if re.fullmatch(r"\s*[+-]?\.\d+\s*", text):  # TOML wants a digit before the point.
+            return float(text)
+        return None if text.strip() == "none" else text.strip()
 
 
 def split_paths(overrides: Mapping[str, object] | None, roots: Sequence[str]) -> Overrides:

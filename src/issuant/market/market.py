@@ -18,7 +18,7 @@ from issuant.market.terms import Terms
 from issuant.market.underlyings import Underlying
 from issuant.numerics.arrays import Floats
 
-ModelName: TypeAlias = Literal["black-scholes", "heston"]
+ModelName: TypeAlias = Literal["black-scholes", "heston", "illiquid"]
 
 
 class Market(Terms):

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from issuant.errors import InputError
 from issuant.market.curves import ZeroRates
-from issuant.market.fields import Correlation, Name, NotNegative, Positive, Volatility
+from issuant.market.fields import Correlation, Name, NotNegative, Positive, Share, Volatility
 from issuant.market.terms import Terms
 
 Variance = Annotated[NotNegative, Field(le=25)]
@@ -27,6 +27,24 @@ class HestonParameters(Terms):
     """The correlation of the variance's shocks with the spot's."""
 
 
+class Illiquidity(Terms):
+    """How far the hedger's trades move the spot: dS = sigma S dW + rho lambda(S) S d(shares).
+
+    lambda(S) = 1 + (S - centre)^2 x (a1 below the centre, a2 above).
+    """
+
+    rho: Annotated[NotNegative, Field(le=1000)]
+    """The relative move for each share traded, where the hedged position is in the same units."""
+    cap: Annotated[Share, Field(le=0.99)] = 0.85
+    """The most that rho lambda S gamma counts for. Volatility is at most sigma / (1 - cap)."""
+    variance_floor: Variance | None = None
+    """The least variance; by default a quarter of sigma^2."""
+    a1: NotNegative = 0.0
+    a2: NotNegative = 0.0
+    centre: Positive | None = None
+    """The level at which the market is deepest; by default the spot."""
+
+
 class Underlying(Terms):
     """An underlying's spot, carry and model parameters."""
 
@@ -42,6 +60,8 @@ class Underlying(Terms):
     """The annual volatility under Black-Scholes."""
     heston: HestonParameters | None = None
     """The parameters under Heston."""
+    illiquidity: Illiquidity | None = None
+    """With `volatility`, the parameters under the illiquid model."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

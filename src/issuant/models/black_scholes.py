@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from issuant.errors import NoExactMethodError
+from issuant.market.market import ModelName
 from issuant.market.underlyings import Underlying
 from issuant.models.assets import Assets
 from issuant.models.black import black
@@ -20,8 +21,8 @@ from issuant.numerics.correlation import independent_groups
 class BlackScholes(Model):
     """Each asset has one constant volatility."""
 
-    name = "black-scholes"
-    parameters_key = "volatility"
+    name: ClassVar[ModelName] = "black-scholes"
+    parameter_keys: ClassVar[tuple[str, ...]] = ("volatility",)
     has_schemes = False
     has_regimes = False
 
@@ -39,7 +40,7 @@ class BlackScholes(Model):
         return {"volatility": volatility} if volatility >= 0 else None
 
     @property
-    def _drifts(self) -> Floats:
+    def drifts(self) -> Floats:
         """The drift of x: the quanto term, less half the variance."""
         volatility = np.array(self.volatilities)
         quanto = np.array(self.assets.quanto_weights) * volatility[list(self.assets.quanto_via)]
@@ -49,15 +50,19 @@ class BlackScholes(Model):
         """Prepare exact steps."""
         from issuant.models.steppers import BlackScholesStepper  # Formulas do not wait for Numba.
 
-        return BlackScholesStepper(self.assets, self._drifts, np.array(self.volatilities), times)
+        return BlackScholesStepper(self.assets, self.drifts, np.array(self.volatilities), times)
 
     def volatilities_until(self, horizon: float) -> Floats:
         """Return the constant volatilities."""
         return np.array(self.volatilities)
 
+    def lognormal_law(self) -> tuple[Floats, Floats]:
+        """Return the constant drifts and covariance."""
+        return self.drifts, self.assets.correlation * np.outer(self.volatilities, self.volatilities)
+
     def forecast(self, horizons: Floats) -> Callable[[Singles], Outlook]:
         """Give every path the same outlook."""
-        per_year = np.array([self._drifts, np.square(self.volatilities)])
+        per_year = np.array([self.drifts, np.square(self.volatilities)])
         moments = (per_year[:, None] * horizons[:, None]).astype(np.float32)[..., None]
 
         def look_ahead(extra_state: Singles) -> Outlook:
@@ -66,10 +71,10 @@ class BlackScholes(Model):
 
         return look_ahead
 
-    def option_value(self, sign: int, log_strike: float, time: float) -> float:
+    def option_value(self, sign: int, log_strike: float, time: float, asset: int = 0) -> float:
         """Apply Black's formula to the quanto forward."""
-        volatility = self.volatilities[0]
-        forward = math.exp((self._drifts[0] + volatility**2 / 2) * time)
+        volatility = self.volatilities[asset]
+        forward = math.exp((self.drifts[asset] + volatility**2 / 2) * time)
         return black(sign, forward, math.exp(log_strike), volatility * math.sqrt(time))
 
     def probability_inside(self, low: Floats, high: Floats, times: Floats) -> Floats:
@@ -78,7 +83,7 @@ class BlackScholes(Model):
 
         count = low.shape[1]
         correlation = self.assets.correlation[:count, :count]
-        mean = np.outer(times, self._drifts[:count])
+        mean = np.outer(times, self.drifts[:count])
         deviation = np.outer(np.sqrt(times), self.volatilities[:count])
         with np.errstate(divide="ignore", invalid="ignore"):
             # 0/0 is an asset without volatility sitting on a bound, which counts as inside.

@@ -12,6 +12,7 @@ from typing import ClassVar, Literal, Protocol, Self, TypeAlias
 
 import numpy as np
 
+from issuant.errors import NoExactMethodError
 from issuant.market.market import ModelName
 from issuant.market.underlyings import Underlying
 from issuant.models.assets import Assets
@@ -51,8 +52,8 @@ class Model(ABC):
     """The joint law of some assets."""
 
     name: ClassVar[ModelName]
-    parameters_key: ClassVar[str]
-    """The key of an underlying that holds this model's parameters."""
+    parameter_keys: ClassVar[tuple[str, ...]]
+    """The keys of an underlying that hold this model's parameters."""
     has_schemes: ClassVar[bool]
     """Whether its steps are approximate, so that `Scheme` and their length matter."""
     has_regimes: ClassVar[bool]
@@ -86,13 +87,21 @@ class Model(ABC):
         """Say whether every level's variance is finite until then."""
         return True
 
+    def lognormal_law(self) -> tuple[Floats, Floats]:
+        """Return the drifts and the covariance of x for a year, if it is a Brownian motion.
+
+        Raises:
+            NoExactMethodError: If it is not.
+        """
+        raise NoExactMethodError(f"under {self.name} this payoff has no formula")
+
     @abstractmethod
     def forecast(self, horizons: Floats) -> Callable[[Singles], Outlook]:
         """Return the function that looks ahead from `extra_state[state, path]`."""
 
     @abstractmethod
-    def option_value(self, sign: int, log_strike: float, time: float) -> float:
-        """Return E[max(sign (e^x - e^log_strike), 0)] for the first asset, at a time above 0.
+    def option_value(self, sign: int, log_strike: float, time: float, asset: int = 0) -> float:
+        """Return E[max(sign (e^x - e^log_strike), 0)] for one asset, at a time above 0.
 
         Raises:
             NoExactMethodError: If there is no formula.

@@ -26,7 +26,7 @@ class Heston(Model):
     """Each asset's variance follows a square-root process of its own."""
 
     name = "heston"
-    parameters_key = "heston"
+    parameter_keys = ("heston",)
     has_schemes = True
     has_regimes = True
 
@@ -94,11 +94,11 @@ class Heston(Model):
 
         return look_ahead
 
-    def option_value(self, sign: int, log_strike: float, time: float) -> float:
+    def option_value(self, sign: int, log_strike: float, time: float, asset: int = 0) -> float:
         """Invert the characteristic function."""
-        self._refuse_quanto(1)
+        self._refuse_quanto(asset + 1)
         strikes, times = np.array([log_strike]), np.array([time])
-        return float(heston_fourier.option_values(self.parameters[0], sign, strikes, times)[0])
+        return float(heston_fourier.option_values(self.parameters[asset], sign, strikes, times)[0])
 
     def probability_inside(self, low: Floats, high: Floats, times: Floats) -> Floats:
         """Multiply digitals, which is right only for uncorrelated assets."""

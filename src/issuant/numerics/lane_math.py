@@ -52,7 +52,8 @@ from_bits: Any = intrinsic(_type_from_bits)
 
 
 @inlined
-def _polynomial(coefficients: tuple[float, ...], x: f32) -> f32:
+def polynomial(coefficients: tuple[float, ...], x: f32) -> f32:
+    """Return a polynomial's value, by Horner's rule."""
     total = f32(coefficients[-1])
     for power in range(len(coefficients) - 2, -1, -1):
         total = total * x + f32(coefficients[power])
@@ -77,7 +78,7 @@ def log(x: f32) -> f32:
     bits = bits_of(x)
     exponent = np.int32(bits - _ROOT_HALF_BITS) >> 23
     f: f32 = from_bits(np.int32(bits - (exponent << 23))) - f32(1)
-    return f * _polynomial(_LOG, f) + f32(np.int32(exponent)) * f32(_LN2)
+    return f * polynomial(_LOG, f) + f32(np.int32(exponent)) * f32(_LN2)
 
 
 @inlined
@@ -87,17 +88,17 @@ def exp(x: f32) -> f32:
     exponent = np.floor(x * f32(1 / _LN2) + f32(0.5))
     r = x - exponent * f32(_LN2_HEAD) - exponent * f32(_LN2 - _LN2_HEAD)
     power_of_two: f32 = from_bits(np.int32((np.int32(exponent) + 127) << 23))
-    return _polynomial(_EXP, r) * power_of_two
+    return polynomial(_EXP, r) * power_of_two
 
 
 @inlined
 def sin_cos_pi(t: f32) -> tuple[f32, f32]:
     """Return the sine and cosine of pi t, for |t| up to 1/2."""
-    return t * _polynomial(_SIN, t * t), _polynomial(_COS, t * t)
+    return t * polynomial(_SIN, t * t), polynomial(_COS, t * t)
 
 
 @inlined
 def normal_to_exponential(z: f32) -> f32:
     """Return -ln(1 - Phi(z)), with `z` first held between -1 and 7."""
     z = smaller(larger(z, f32(-1)), f32(7))
-    return _polynomial(_TAIL, z * f32(0.25) - f32(0.75)) + f32(0.5) * z * z
+    return polynomial(_TAIL, z * f32(0.25) - f32(0.75)) + f32(0.5) * z * z

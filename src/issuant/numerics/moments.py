@@ -8,6 +8,8 @@ import numpy as np
 from issuant.numerics.arrays import Floats
 from issuant.numerics.regression import solve_normal_equations
 
+_NORMAL_QUANTILE, _NEARLY_NORMAL = 1.959964, 5000
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -15,6 +17,16 @@ class Estimate:
 
     value: float
     standard_error: float = 0.0
+
+    def interval(self, freedom: int) -> tuple[float, float]:
+        """Return Student's 95% interval, for an error with so many degrees of freedom."""
+        multiple = _NORMAL_QUANTILE
+        if freedom < _NEARLY_NORMAL:
+            from scipy.special import stdtrit  # Slow to import.
+
+            multiple = float(stdtrit(freedom, 0.975))
+        half = multiple * self.standard_error
+        return self.value - half, self.value + half
 
 
 @dataclass(frozen=True)
@@ -46,12 +58,17 @@ class Moments:
         """Return the plain mean of one quantity."""
         return self.controlled(row, [], np.empty(0))
 
+    def weights(self, row: int, controls: Sequence[int]) -> Floats:
+        """Return the weights of control variates that leave a quantity the least variance."""
+        rows = np.array(controls, dtype=np.int64)
+        return solve_normal_equations(self.scatter[np.ix_(rows, rows)], self.scatter[rows, row])
+
     def controlled(self, row: int, controls: Sequence[int], known_means: Floats) -> Estimate:
         """Return a quantity's mean, corrected by control variates with fitted weights."""
-        rows = np.array(controls, dtype=np.int64)
-        cross = self.scatter[rows, row]
-        weights = solve_normal_equations(self.scatter[np.ix_(rows, rows)], cross)
-        value = self.mean[row] - weights @ (self.mean[rows] - known_means)
-        residual = max(self.scatter[row, row] - weights @ cross, 0.0)
-        freedom = self.count - 1 - rows.size
-        return Estimate(float(value), float(np.sqrt(residual / freedom / self.count)))
+        rows, weights = np.array(controls, dtype=np.int64), self.weights(row, controls)
+        errors = self.mean[rows] - known_means
+        residual = max(self.scatter[row, row] - weights @ self.scatter[rows, row], 0.0)
+        # The weights are uncertain too, the more so the farther the controls are from their means.
+        leverage = errors @ solve_normal_equations(self.scatter[np.ix_(rows, rows)], errors)
+        variance = residual / (self.count - 1 - rows.size) * (1 / self.count + leverage)
+        return Estimate(float(self.mean[row] - weights @ errors), float(np.sqrt(variance)))

@@ -1,7 +1,7 @@
 """Choosing a method for a trade, running it, and assembling the result."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,14 +9,17 @@ import numpy as np
 
 from issuant.errors import InputError, IssuantError, NoExactMethodError
 from issuant.market.market import Market
+from issuant.models.black_scholes import BlackScholes
+from issuant.models.illiquid import Illiquid
 from issuant.numerics.moments import Estimate
 from issuant.pricing import greeks
-from issuant.pricing.exact import value_exactly
-from issuant.pricing.outcome import GreekKey, Outcome
+from issuant.pricing.exact.method import value_exactly
+from issuant.pricing.outcome import GreekKey, NoteOutcome, Outcome
 from issuant.pricing.scenario import Scenario
 from issuant.pricing.settings import Progress, Settings
 from issuant.pricing.valuation import PeriodValue, Valuation
-from issuant.products.contract import Trade
+from issuant.products.contract import Payoff, Trade
+from issuant.products.option import OptionPayoff
 
 _GREEKS = ("delta", "gamma", "vega", "rate_sensitivity", "correlation_sensitivity")
 
@@ -41,8 +44,12 @@ def value_trade(
         outcome = _nothing_left(base, settings)
     else:
         outcome = _run(base, settings, progress, cautions)
-    estimates = [outcome.value, outcome.straight_value, *outcome.greeks.values()]
-    if not all(math.isfinite(e.value + e.standard_error) for e in estimates):
+    cautions += outcome.cautions
+    if (settings.nodes or settings.steps) and outcome.facts["method"] != "pde":
+        cautions.append("nodes and steps size the pde method's grid, and another method ran")
+    if not all(
+        math.isfinite(e.value + e.standard_error) for e in [outcome.value, *outcome.greeks.values()]
+    ):
         raise IssuantError("the value overflows; check the sizes of the rates and volatilities")
     return Valuation(
         value=outcome.value.value,
@@ -52,8 +59,9 @@ def value_trade(
         spots={name: market.underlying(name).spot for name in base.payoff.underlyings},
         model=base.model.name,
         warnings=tuple(cautions),
-        **_method_fields(base, outcome, settings),
-        **(_note_fields(base, outcome) if base.payoff.periods else {}),
+        **outcome.facts,
+        **(_note_fields(base, outcome.note) if outcome.note else {}),
+        **_adjusted_terms(base.payoff),
         **(_greek_fields(outcome.greeks) if settings.greeks else {}),
     )
 
@@ -69,6 +77,11 @@ def _run(base: Scenario, settings: Settings, progress: Progress, cautions: list[
         )
         return [bump for bump in bumps if bump.scenarios]
 
+    if _takes_grid(base, settings):
+        from issuant.pricing.pde.method import value_by_pde  # Formulas do not wait for Numba.
+
+        return value_by_pde(base, settings, progress)
+
     if outcome := _by_formula(base, settings):
         found, unknown = _exact_greeks(outcome.value.value, possible(greeks.exact_sizes(base)))
         if unknown and settings.method == "auto":
@@ -79,30 +92,33 @@ def _run(base: Scenario, settings: Settings, progress: Progress, cautions: list[
         cautions.extend(f"{'.'.join(key)} is left out: it has no formula" for key in missing)
         return replace(outcome, greeks=found)
 
-    outcome = _by_simulation(base, possible(greeks.simulated_sizes(base)), settings, progress)
-    cautions.extend(_doubts(base, outcome, settings))
-    return outcome
+    return _by_simulation(base, possible(greeks.simulated_sizes(base)), settings, progress)
 
 
-def _doubts(base: Scenario, outcome: Outcome, settings: Settings) -> Iterator[str]:
-    """Yield the reasons not to trust a simulated value."""
-    if base.payoff.call and settings.exercise == "hindsight":
-        yield (
-            "the hindsight rule uses each path's future, so this is not a price; "
-            "it only reproduces figure 12 of Tsai's paper"
+def _takes_grid(base: Scenario, settings: Settings) -> bool:
+    """Say whether the PDE is to run, and refuse choices that do not go together."""
+    illiquid, is_option = isinstance(base.model, Illiquid), isinstance(base.payoff, OptionPayoff)
+    if illiquid and not is_option:
+        raise InputError("the illiquid model takes an option or an option-strategy", "model")
+    if settings.method in ("exact", "monte-carlo"):
+        if illiquid:
+            raise InputError("the illiquid model has no formula and no paths; use pde", "method")
+        if settings.asks_for_grid:
+            raise InputError(f"{settings.scheme} is a scheme of the pde method", "scheme")
+        return False
+    possible = is_option and isinstance(base.model, BlackScholes)
+    asked = settings.method == "pde" or settings.asks_for_grid
+    if asked and not possible:
+        cause = (
+            "the pde method takes an option or an option-strategy, under black-scholes or illiquid"
         )
-    if (
-        outcome.call_value.value
-        < -3 * outcome.call_value.standard_error - 1e-9 * base.payoff.notional
-    ):
-        yield "the fitted rule costs the issuer more than never calling; use more training paths"
-    if base.payoff.unbounded and not base.model.has_finite_variance(base.horizon):
-        yield (
-            "at these parameters the final level has infinite variance: the simulated value is "
-            "likely too low, by far more than its standard error"
+        raise InputError(cause, "method" if settings.method == "pde" else "scheme")
+    chosen = asked or illiquid or (possible and base.payoff.exercise is not None)
+    if chosen and settings.scheme and not settings.asks_for_grid:
+        raise InputError(
+            f"the pde method takes implicit or lagged, not {settings.scheme}", "scheme"
         )
-    if settings.variance_reduction == "control" and not outcome.controlled:
-        yield "no control variate applies to this trade, model and number of paths"
+    return chosen and base.horizon > 0
 
 
 def _by_formula(base: Scenario, settings: Settings) -> Outcome | None:
@@ -112,7 +128,7 @@ def _by_formula(base: Scenario, settings: Settings) -> Outcome | None:
         return value_exactly(base)
     except NoExactMethodError as error:
         if settings.method == "exact":
-            raise InputError(f"cannot be exact: {error}; use monte-carlo", "method") from None
+            raise InputError(f"cannot be exact: {error}; use auto", "method") from None
         return None
 
 
@@ -141,36 +157,19 @@ def _exact_greeks(
 
 
 def _nothing_left(base: Scenario, settings: Settings) -> Outcome:
-    zero, none = Estimate(0.0), np.empty(0)
+    zero = Estimate(0.0)
     bumps = greeks.bumps(base, greeks.exact_sizes(base)) if settings.greeks else ()
-    return Outcome(
-        value=zero,
-        straight_value=zero,
-        call_value=zero,
-        expected_life=0.0,
-        average_coupon=0.0,
-        expected_coupons=none,
-        call_probabilities=none,
-        greeks={key: zero for bump in bumps for key in bump.weights},
-    )
+    found = {key: zero for bump in bumps for key in bump.weights}
+    return Outcome(value=zero, facts={"method": "exact"}, greeks=found)
 
 
-def _method_fields(base: Scenario, outcome: Outcome, settings: Settings) -> dict[str, Any]:
-    if outcome.steps is None:
-        return {"method": "exact"}
-    return {
-        "method": "monte-carlo",
-        "scheme": settings.scheme if base.model.has_schemes else None,
-        "paths": settings.paths,
-        "steps": outcome.steps,
-        "seed": settings.seed,
-        "exercise": settings.exercise if base.payoff.call else None,
-        "training_paths": settings.paths_to_train_on if base.payoff.call else None,
-        "variance_reduction": "control" if outcome.controlled else "none",
-    }
+def _adjusted_terms(payoff: Payoff) -> dict[str, Any]:
+    if not (isinstance(payoff, OptionPayoff) and payoff.adjusted):
+        return {}
+    return {"adjusted_strike": payoff.legs[0].strike, "adjusted_ratio": payoff.legs[0].quantity}
 
 
-def _note_fields(base: Scenario, outcome: Outcome) -> dict[str, Any]:
+def _note_fields(base: Scenario, outcome: NoteOutcome) -> dict[str, Any]:
     chances = outcome.call_probabilities.tolist()
     if base.payoff.called:
         chances[-1] = 1.0

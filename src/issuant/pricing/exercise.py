@@ -1,4 +1,4 @@
-"""Fitting and applying the issuer's rule for calling.
+"""Fitting and applying the rule by which an issuer calls or a holder exercises.
 
 The method is that of Longstaff and Schwartz, "Valuing American Options by Simulation: A Simple
 Least-Squares Approach": walk backwards through the decisions, at each one regressing what the
@@ -18,39 +18,59 @@ from issuant.numerics.regression import solve_normal_equations
 from issuant.numerics.regression_kernels import normal_sums, predict
 from issuant.pricing.features import Features
 from issuant.pricing.paths import BlockFlows
-from issuant.products.contract import CallRight
+from issuant.pricing.scenario import Scenario
 
 BAND_SHARE = 0.4
+_FEWEST_TO_REFIT = 100
 
 
 class Walk:
     """A block of paths, on the way back from the last decision to the first."""
 
-    def __init__(self, block: BlockFlows, right: CallRight, discount_factors: Floats) -> None:
-        self._states = block.states
-        self._periods = right.periods
-        self._prices = right.amount * discount_factors[list(right.periods)]
-        # Row k sums the flows after the call before k, up to and including call k's coupon.
-        self._legs = sum_groups(block.flows, [0, *(period + 1 for period in right.periods)])
-        self.later = self._legs[-1].copy()
+    def __init__(self, block: BlockFlows, scenario: Scenario) -> None:
+        self.states = block.states
+        """`[decision, state, path]`"""
+        call, right, factors = (
+            scenario.payoff.call,
+            scenario.payoff.exercise,
+            scenario.discount_factors,
+        )
+        self._least_worthwhile: float | None = None
+        if call:
+            self._side, self._places = 1, [*call.periods, len(block.flows) - 1]
+            self._prices = call.amount * factors[list(call.periods)]
+            # Row k sums the flows after the call before k, up to and including call k's coupon.
+            self._legs = sum_groups(block.flows, [0, *(period + 1 for period in call.periods)])
+            later = self._legs[-1].copy()
+        else:
+            assert right is not None
+            self._side, self._places = -1, list(range(len(right.dates) + 1))
+            self._prices, self._legs = block.on_exercise, np.zeros(len(right.dates))
+            self._least_worthwhile, later = right.least_held * factors[-1], block.flows[-1]
+        self.later: Floats = later
         """What each path pays after the present decision's period, under the later decisions."""
-        self.next_saving = np.zeros_like(self.later)
-        """What the issuer saves at each path's next later call, or 0."""
-        self.last_period = np.full(self.later.size, len(block.flows) - 1)
-        """The period after which each path is called; the number of periods if it never is."""
-
-    def state(self, decision: int) -> Singles:
-        """Return the model's state at a decision."""
-        return np.asarray(self._states[decision])
+        self.next_saving = np.zeros_like(later)
+        """What is gained where each path next ends early, or 0."""
+        self.ending = np.full(later.size, self._places[-1])
+        """The period after which each path is called, or the decision at which it is exercised.
+        One past the last if it never is."""
 
     def saving(self, decision: int) -> Floats:
-        """Return what calling now would turn out to save the issuer."""
-        return np.asarray(self.later - self._prices[decision])
+        """Return what ending the trade now would turn out to gain the one who may."""
+        return np.asarray(self._side * (self.later - self._prices[decision]))
+
+    def open_paths(self, decision: int) -> Flags:
+        """Say on which paths ending now could be right at all."""
+        if self._least_worthwhile is None:
+            return np.full(self.later.size, True)
+        return np.asarray(self._prices[decision] > self._least_worthwhile)
 
     def step_back(self, decision: int, calls: Flags) -> None:
-        """Call on some paths, and go to the decision before. After the first, `later` is all."""
+        """End some paths, and go to the decision before. After the first, `later` is all."""
+        if self._least_worthwhile is not None:
+            calls = calls & self.open_paths(decision)
         self.next_saving = np.where(calls, self.saving(decision), self.next_saving)
-        self.last_period = np.where(calls, self._periods[decision], self.last_period)
+        self.ending = np.where(calls, self._places[decision], self.ending)
         self.later = np.where(calls, self._prices[decision], self.later) + self._legs[decision]
 
 
@@ -58,7 +78,7 @@ class Decision(Protocol):
     """The fitted rule for one date."""
 
     def calls(self, features: Singles, saving: Floats) -> Flags:
-        """Say on which paths the issuer calls."""
+        """Say which paths end."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +88,7 @@ class Sample:
     features: Singles
     saving: Floats
     next_saving: Floats
+    open_paths: Flags
 
 
 Fit = Callable[[Sequence[Sample], Workers], Decision]
@@ -110,10 +131,8 @@ def _regress(
 
 
 def fit_once(samples: Sequence[Sample], workers: Workers) -> _ExpectedSaving:
-    """Regress the saving on all paths."""
-    return _ExpectedSaving(
-        _regress(samples, lambda s: (s.saving, np.full(s.saving.size, True)), workers)
-    )
+    """Regress the saving on all open paths."""
+    return _ExpectedSaving(_regress(samples, lambda s: (s.saving, s.open_paths), workers))
 
 
 def fit_twice(samples: Sequence[Sample], workers: Workers) -> Decision:
@@ -123,12 +142,13 @@ def fit_twice(samples: Sequence[Sample], workers: Workers) -> Decision:
     """
     first = fit_once(samples, workers).coefficients
     # Workers would wait while all paths were ranked, and the first walk's place the band as well.
-    band = float(
-        np.quantile(np.abs(predict(first, samples[0].features)), BAND_SHARE, method="higher")
-    )
+    distances = np.abs(predict(first, samples[0].features))[samples[0].open_paths]
+    if distances.size < _FEWEST_TO_REFIT:
+        return _ExpectedSaving(first)
+    band = float(np.quantile(distances, BAND_SHARE, method="higher"))
 
     def inside_band(sample: Sample) -> tuple[Floats, Flags]:
-        return sample.saving, np.abs(predict(first, sample.features)) <= band
+        return sample.saving, sample.open_paths & (np.abs(predict(first, sample.features)) <= band)
 
     return _ExpectedSaving(first, band, _regress(samples, inside_band, workers))
 
@@ -140,7 +160,7 @@ def fit_with_hindsight(samples: Sequence[Sample], workers: Workers) -> Decision:
 
 @dataclass(frozen=True)
 class Rule:
-    """When the issuer calls."""
+    """When the trade is ended early."""
 
     features: Features
     decisions: tuple[Decision, ...]
@@ -162,7 +182,8 @@ class Rule:
             if decisions:
                 sample = samples[block]
                 walk.step_back(index + 1, decisions[0].calls(sample.features, sample.saving))
-            return Sample(features(index, walk.state(index)), walk.saving(index), walk.next_saving)
+            own = features(index, walk.states[index])
+            return Sample(own, walk.saving(index), walk.next_saving, walk.open_paths(index))
 
         decisions: list[Decision] = []
         samples: list[Sample] = []
@@ -175,8 +196,10 @@ class Rule:
     def apply(self, walk: Walk, moves: Singles, first: int = 0) -> None:
         """Take `walk` back through the decisions from the last to `first`.
 
-        `moves[decision, state]` is added to the state that the rule sees.
+        `moves[decision, underlying]` is added to the state that the rule sees.
         """
         for index in reversed(range(first, len(self.decisions))):
-            features = self.features(index, walk.state(index) + moves[index, :, None])
+            state = walk.states[index].copy()
+            state[: moves.shape[1]] += moves[index, :, None]
+            features = self.features(index, state)
             walk.step_back(index, self.decisions[index].calls(features, walk.saving(index)))

@@ -5,6 +5,7 @@ its forward, which keeps the rule fixed as a function of the levels.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import combinations_with_replacement, count
 from typing import Protocol
 
@@ -90,3 +91,39 @@ class BarrierFeatures:
         features[self._regimes] = outlook.regimes[self._watched]
         multiply_rows(features, self._recipe)
         return features
+
+
+class HolderFeatures:
+    """Polynomials in the payoff's own indicators, with what it offers and each underlying's level.
+
+    If the model has regimes, their mean joins the lower powers.
+    """
+
+    def __init__(self, scenario: Scenario, sample: Singles, state_size: int) -> None:
+        self._model, self._state_size = scenario.model, state_size
+        self._forecast = scenario.model.forecast(HORIZONS[:1])
+        self._levels = names if (names := len(scenario.payoff.underlyings)) > 1 else 0
+        # Single precision can tell a cube from lower powers only near 0.
+        own = sample[:, state_size:]
+        self._centres = own.mean(axis=2, keepdims=True, dtype=np.float64).astype(np.float32)
+        self._scales = np.maximum(
+            own.std(axis=2, keepdims=True), 1e-3 * np.abs(self._centres) + 1e-9
+        )
+        indicators = own.shape[1] - 1
+        self._powers = list(
+            combinations_with_replacement(range(indicators + 1), 3 + (indicators < 3))
+        )
+
+    def __call__(self, decision: int, state: Singles) -> Singles:
+        """Standardise the indicators as on the training paths, and multiply them up."""
+        own = (state[self._state_size :] - self._centres[decision]) / self._scales[decision]
+        *indicators, offered = own
+        terms = [np.ones_like(offered), *indicators]
+        rows = [reduce(np.multiply, (terms[term] for term in power)) for power in self._powers]
+        rows += [offered, *state[: self._levels]]
+        if self._model.has_regimes:
+            outlook = self._forecast(state[len(self._model.assets.names) : self._state_size])
+            regime = outlook.regimes.mean(axis=0) - np.float32(0.5)
+            pairs = combinations_with_replacement(terms, 2)
+            rows += [regime * regime, *(regime * a * b for a, b in pairs)]
+        return np.array(rows)

@@ -1,7 +1,7 @@
 """Greeks as weighted sums of values in bumped markets."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import partial
 from itertools import combinations
 
@@ -14,6 +14,11 @@ from issuant.numerics.correlation import smallest_eigenvalue
 from issuant.pricing.outcome import GreekKey
 from issuant.pricing.scenario import Scenario
 from issuant.products.contract import DaysInRange
+from issuant.products.indexed import IndexedPayoff
+
+_MOST_PAIRED = 8
+ALL_PAIRS = ("all", "pairs")
+"""With more assets than that, the correlations move together, and are reported under this pair."""
 
 
 @dataclass(frozen=True)
@@ -26,10 +31,16 @@ class BumpSizes:
     rate: float
     correlation: float
 
+    def scaled(self, factor: float) -> "BumpSizes":
+        """Return every size times a factor."""
+        return BumpSizes(*(factor * size for size in astuple(self)))
+
 
 def exact_sizes(base: Scenario) -> BumpSizes:
     """Return bumps so small that a formula's differences are its derivatives."""
     rough = simulated_sizes(base)
+    if isinstance(base.payoff, IndexedPayoff):  # A lattice is smooth only to about 1e-9.
+        return rough.scaled(0.25)
     return BumpSizes(rough.spots / 100, rough.volatilities / 500, rough.rate / 1000, 1e-5)
 
 
@@ -76,9 +87,11 @@ def bumps(base: Scenario, sizes: BumpSizes) -> Iterator[Bump]:
     for currency in base.currencies:
         move_curve = partial(_move_curve, market, currency)
         yield _slope(base, ("rate_sensitivity", currency), move_curve, sizes.rate)
-    for pair in combinations(names, 2):
-        move = partial(_move_correlation, base, pair)
-        yield _slope(base, ("correlation_sensitivity", *pair), move, sizes.correlation)
+    pairs = list(combinations(names, 2))
+    groups = {ALL_PAIRS: pairs} if len(names) > _MOST_PAIRED else {pair: [pair] for pair in pairs}
+    for label, group in groups.items():
+        move = partial(_move_correlations, base, group)
+        yield _slope(base, ("correlation_sensitivity", *label), move, sizes.correlation)
 
 
 def _slope(
@@ -103,11 +116,12 @@ def _move_curve(market: Market, currency: str, step: float) -> Market:
     return market.model_copy(update={"curves": market.curves | {currency: moved}})
 
 
-def _move_correlation(base: Scenario, pair: tuple[str, str], step: float) -> Market | None:
-    first, second = map(base.model.assets.names.index, pair)
-    matrix = base.model.assets.correlation
-    matrix[first, second] = matrix[second, first] = moved = float(matrix[first, second]) + step
-    if abs(moved) > 1 or smallest_eigenvalue(matrix) < 0:
+def _move_correlations(base: Scenario, pairs: list[tuple[str, str]], step: float) -> Market | None:
+    matrix, table = base.model.assets.correlation, base.market.correlations
+    for pair in pairs:
+        first, second = map(base.model.assets.names.index, pair)
+        matrix[first, second] = matrix[second, first] = moved = float(matrix[first, second]) + step
+        table = correlations.with_pair(table, *pair, moved)
+    if np.abs(matrix).max() > 1 or smallest_eigenvalue(matrix) < 0:
         return None
-    table = correlations.with_pair(base.market.correlations, *pair, moved)
     return base.market.model_copy(update={"correlations": table})

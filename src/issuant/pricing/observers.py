@@ -20,7 +20,7 @@ class Observer(ABC):
     """One observation laid out on a grid. A block's running tally is kept outside it."""
 
     def __init__(self, observation: Observation, scenario: Scenario, grid: TimeGrid) -> None:
-        self.split = SplitWindows.of(observation.windows, scenario)
+        self.split = SplitWindows.of(observation, scenario)
         self.shape = (len(observation.windows), len(scenario.payoff.underlyings))
         self._starts = np.searchsorted(self.split.times, np.append(grid.times, np.inf))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from issuant.numerics.arrays import Floats
 from issuant.numerics.moments import Estimate
@@ -11,10 +12,9 @@ GreekKey = tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Outcome:
-    """The estimates of one method."""
+class NoteOutcome:
+    """What is learned of a trade with coupon periods."""
 
-    value: Estimate
     straight_value: Estimate
     call_value: Estimate
     expected_life: float
@@ -22,6 +22,15 @@ class Outcome:
     expected_coupons: Floats
     """By period, undiscounted, counting 0 on paths called earlier."""
     call_probabilities: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """The estimates of one method."""
+
+    value: Estimate
+    facts: Mapping[str, Any]
+    """The fields of `Valuation` that are this method's own."""
+    note: NoteOutcome | None = None
     greeks: Mapping[GreekKey, Estimate] = field(default_factory=dict)
-    steps: int | None = None
-    controlled: bool = False
+    cautions: tuple[str, ...] = ()

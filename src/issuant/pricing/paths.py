@@ -1,53 +1,70 @@
 """Evolving one block of paths, and turning it into discounted cash flows."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import date
+from typing import Any
 
 import numpy as np
 
-from issuant.errors import InputError
+from issuant.errors import InputError, IssuantError
 from issuant.models.contract import Scheme
-from issuant.numerics.arrays import Floats, Singles, aligned_singles
-from issuant.numerics.normals import NormalStream
-from issuant.pricing.observers import observer_for
+from issuant.numerics.arrays import Floats, Integers, Singles, aligned_singles
+from issuant.pricing.observers import Observer, observer_for
+from issuant.pricing.sampling import BLOCK_PATHS, Block
 from issuant.pricing.scenario import Scenario
+from issuant.pricing.shocks import Shocks
 from issuant.pricing.time_grid import TimeGrid
+from issuant.products.contract import CashFlows, Payoff
 
-BLOCK_PATHS = 4096
 _NORMALS_PER_RUN = 1 << 19  # Small enough to stay in cache, large enough to hide the interpreter.
 
 
 @dataclass(frozen=True)
-class Block:
-    """Some paths that are drawn together. The same block always draws the same normals."""
-
-    seed: int
-    stream: int
-    number: int
-    paths: int
-
-
-def blocks(seed: int, stream: int, paths: int) -> Iterator[Block]:
-    """Split a stream's first `paths` paths into blocks."""
-    for number, first in enumerate(range(0, paths, BLOCK_PATHS)):
-        yield Block(seed, stream, number, min(BLOCK_PATHS, paths - first))
-
-
-@dataclass(frozen=True)
 class BlockFlows:
-    """One scenario's outcome on a block, before any exercise."""
+    """One scenario's outcome on a block, before any exercise. Money is discounted to today."""
 
     flows: Floats
-    """`[payment, path]`: each coupon and then the redemption, discounted to today."""
+    """`[payment, path]`: each coupon and then the redemption."""
     states: Singles
-    """`[decision, state, path]`: the model's state when each exercise is decided."""
+    """`[decision, state, path]`: the model's state at each decision, then any indicators."""
+    ends_after: Integers
+    """The payment with which each path redeems."""
+    on_exercise: Floats
+    """`[decision, path]`: what the holder would get. No rows without such a right."""
 
     @classmethod
     def joined(cls, parts: Sequence["BlockFlows"]) -> "BlockFlows":
         """Put several blocks' paths side by side."""
-        flows, states = [part.flows for part in parts], [part.states for part in parts]
-        return cls(np.concatenate(flows, axis=-1), np.concatenate(states, axis=-1))
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts], -1) for f in fields(cls)))
+
+    @classmethod
+    def of(cls, paid: CashFlows, scenario: Scenario, states: Singles) -> "BlockFlows":
+        """Check and discount what a payoff pays."""
+        payoff, factors, paths = scenario.payoff, scenario.discount_factors, states.shape[-1]
+        flows, ends_after = np.empty((factors.size, paths)), np.full(paths, factors.size - 1)
+        if paid.ends_after is not None:
+            ends_after = np.minimum(_checked(paid, payoff, "ends_after", paths), ends_after)
+        flows[-1] = _checked(paid, payoff, "redemption", paths) * factors[ends_after]
+        if payoff.payment_dates or (paid.coupons is not None and len(paid.coupons)):
+            coupons = _checked(paid, payoff, "coupons", factors.size - 1, paths)
+            np.multiply(coupons, factors[:-1, None], out=flows[:-1])
+        if not payoff.exercise:
+            return cls(flows, states, ends_after, flows[:0])
+        offered = _checked(paid, payoff, "on_exercise", len(payoff.exercise.dates), paths)
+        given = offered[:, None] if paid.indicators is None else paid.indicators[:, :3]
+        states = np.concatenate([states, given, offered[:, None]], axis=1, dtype=np.float32)
+        return cls(flows, states, ends_after, offered * scenario.exercise_discount_factors[:, None])
+
+
+def _checked(paid: CashFlows, payoff: Payoff, name: str, *shape: int) -> Any:
+    """Refuse an array of the wrong shape, which NumPy might stretch into a wrong price."""
+    if (found := np.shape(array := getattr(paid, name))) != shape:
+        given = "none" if array is None else f"the shape {found}"
+        raise IssuantError(
+            f"{type(payoff).__name__}.cash_flows must give {name} of the shape {shape}, not {given}"
+        )
+    return array
 
 
 class Simulation:
@@ -63,51 +80,57 @@ class Simulation:
         self._scenarios = scenarios
         self._steps = grid.times.size - 1
         self._stepper = scenarios[0].model.stepper(grid.times, scheme)
+        self._shocks = Shocks(grid, self._stepper.factors, scenarios[0].payoff.bridge)
         self.state_size = self._stepper.initial_state.size
         self._decision_steps = [grid.steps[day] for day in decision_dates]
-        self._observers = [
-            {name: observer_for(o, s, grid) for name, o in s.payoff.observations.items()}
-            for s in scenarios
-        ]
+        shared: dict[object, Observer] = {}  # A payoff and its controls often observe alike.
+        self._observers: list[dict[str, Observer]] = []
+        for scenario in scenarios:
+            self._observers.append({})
+            for name, observation in scenario.payoff.observations.items():
+                if (key := (id(scenario.market), observation)) not in shared:
+                    shared[key] = observer_for(observation, scenario, grid)
+                self._observers[-1][name] = shared[key]
 
     def run(self, block: Block) -> Iterator[BlockFlows]:
         """Simulate a block, and yield each scenario's flows in turn."""
-        tallies = [
-            {name: observer.start(block.paths) for name, observer in observers.items()}
-            for observers in self._observers
-        ]
+        tallies = {o: o.start(block.paths) for own in self._observers for o in own.values()}
         size = (len(self._decision_steps), self.state_size, block.paths)
         states = np.empty(size, dtype=np.float32)
         states[:] = self._stepper.initial_state[:, None]
         for first_step, path in self.evolve(block):
-            for observers, own in zip(self._observers, tallies, strict=True):
-                for name, observer in observers.items():
-                    observer.update(own[name], path, first_step)
+            for observer, tally in tallies.items():
+                observer.update(tally, path, first_step)
             for decision, step in enumerate(self._decision_steps):
                 if first_step < step < first_step + len(path):
                     states[decision] = path[step - first_step]
-        for scenario, observers, own in zip(self._scenarios, self._observers, tallies, strict=True):
-            observed = {name: observer.finish(own[name]) for name, observer in observers.items()}
-            paid = scenario.payoff.cash_flows(observed)
-            flows = np.vstack([paid.coupons, paid.redemption])
-            flows *= scenario.discount_factors[:, None]
-            yield BlockFlows(flows, states)
+        finished: dict[Observer, Floats] = {}
+        for index, (scenario, own) in enumerate(zip(self._scenarios, self._observers, strict=True)):
+            if index and scenario.market is not self._scenarios[index - 1].market:
+                finished = {}
+            for observer in set(own.values()) - finished.keys():
+                finished[observer] = observer.finish(tallies[observer])
+                finished[observer].flags.writeable = False
+            paid = scenario.payoff.cash_flows({name: finished[o] for name, o in own.items()})
+            yield BlockFlows.of(paid, scenario, states)
 
     def evolve(self, block: Block) -> Iterator[tuple[int, Singles]]:
         """Yield short runs `path[row, state, lane]`, each after the step that its row 0 holds.
 
         One buffer serves every run, so memory does not grow with the number of steps.
         """
-        stepper, lanes = self._stepper, block.paths
-        stream = NormalStream(block.seed, (block.stream, block.number), lanes)
+        if not self._steps:
+            return
+        stepper, lanes, draw = self._stepper, block.paths, self._shocks.for_block(block)
         # Normals come in pairs; even runs use them all, whatever the length of a run.
-        longest = 2 * max(1, _NORMALS_PER_RUN // (2 * stepper.factors * BLOCK_PATHS))
+        pairs = max(1, _NORMALS_PER_RUN // (2 * stepper.factors * BLOCK_PATHS))
+        longest = 2 * min(pairs, (self._steps + 1) // 2)
         normals = aligned_singles(longest, stepper.factors, lanes)
         path = aligned_singles(longest + 1, self.state_size, lanes)
         path[0] = stepper.initial_state[:, None]
         for first_step in range(0, self._steps, longest):
             steps = min(longest, self._steps - first_step)
-            stream.fill(normals[: steps + steps % 2].reshape(-1, lanes))
+            draw(normals[: steps + steps % 2], first_step, steps)
             stepper.advance(path[: steps + 1], normals[:steps], first_step)
             yield first_step, path[: steps + 1]
             path[0] = path[steps]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 
 from issuant.market.market import Market, ModelName
@@ -19,7 +20,7 @@ class Scenario:
     market: Market
     model: Model
     unbumped: Market
-    """Decides whether today is in range: a Greek that flipped that would be one day's jump."""
+    """Gives today's fixings. A Greek that moved them would show a day's jump or a new strike."""
 
     @classmethod
     def of(cls, payoff: Payoff, market: Market, model: ModelName | None) -> "Scenario":
@@ -52,13 +53,19 @@ class Scenario:
                 return currency not in self.currencies
             case ["underlyings", name, *_] if name not in self.model.assets.names:
                 return True
-            case ["underlyings", _, key, *_] if key != self.model.parameters_key:
-                return any(key == kind.parameters_key for kind in MODELS.values())
+            case ["underlyings", _, key, *_] if key not in self.model.parameter_keys:
+                return any(key in kind.parameter_keys for kind in MODELS.values())
         return False
 
     @cached_property
     def discount_factors(self) -> Floats:
-        """One for each period's payment date, then one for the final payment."""
-        payoff = self.payoff
-        days = [*(period.payment_date for period in payoff.periods), payoff.final_payment]
-        return self.market.discount_factors(payoff.currency, self.market.times(days))
+        """One for each of the payoff's `payment_dates`, then one for the final payment."""
+        return self._discount([*self.payoff.payment_dates, self.payoff.final_payment])
+
+    @cached_property
+    def exercise_discount_factors(self) -> Floats:
+        """One for each date on which the holder may exercise."""
+        return self._discount(self.payoff.exercise.dates if self.payoff.exercise else ())
+
+    def _discount(self, days: Sequence[date]) -> Floats:
+        return self.market.discount_factors(self.payoff.currency, self.market.times(days))

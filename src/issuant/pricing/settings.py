@@ -1,41 +1,94 @@
 """The choices that steer a valuation."""
 
-from collections.abc import Callable
-from typing import Annotated, Literal, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Annotated, Literal, TypeAlias, TypedDict, cast, get_args
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from issuant.market.fields import Whole, WorkerCount
+from issuant.errors import InputError, suggestion
+from issuant.market.fields import Positive, Whole, WorkerCount
 from issuant.market.market import ModelName
-from issuant.market.terms import Terms
+from issuant.market.terms import Terms, shown
 from issuant.models.contract import Scheme
 
-Method: TypeAlias = Literal["auto", "exact", "monte-carlo"]
+Method: TypeAlias = Literal["auto", "exact", "monte-carlo", "pde"]
 Exercise: TypeAlias = Literal["regression", "quadratic", "hindsight"]
-VarianceReduction: TypeAlias = Literal["auto", "none", "control"]
+GridScheme: TypeAlias = Literal["implicit", "lagged"]
+AnyScheme: TypeAlias = Literal[Scheme, GridScheme]
+TECHNIQUES = ("antithetic", "control", "sobol")
 
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Hears a stage's name, the work done in it and its total."""
 COMPILING = "compiling"
 """The stage that is reported, with a total of 0, when kernels have to be compiled."""
 
-_PathCount = Annotated[Whole, Field(ge=2, le=1_000_000_000)]
+MOST_PATHS = 1_000_000_000
+_PathCount = Annotated[Whole, Field(ge=2, le=MOST_PATHS)]
 
 
-class Settings(Terms):
-    """The options of `issuant.price`, checked."""
+def _to_techniques(value: object) -> object:
+    words = value.replace("+", ",").split(",") if isinstance(value, str) else value
+    if not isinstance(words, list | tuple):
+        raise InputError(f"must be auto, none or a list of techniques, not {shown(value)}")
+    named = [str(word).strip() for word in words]
+    if named in (["auto"], ["none"]):
+        return None if named == ["auto"] else ()
+    for word in named:
+        if word in ("auto", "none"):
+            raise InputError(f"{word} stands alone, and cannot be part of a list")
+        if word not in TECHNIQUES:
+            hint = suggestion(word, ["auto", "none", *TECHNIQUES])
+            raise InputError(f"there is no technique {shown(word)}; {hint}")
+    return tuple(technique for technique in TECHNIQUES if technique in named)
+
+
+class Options(TypedDict, total=False):
+    """The options that `issuant.price` shares with the functions built on it."""
 
     model: ModelName | None
     method: Method
-    paths: _PathCount
-    training_paths: _PathCount | None
-    seed: Annotated[Whole, Field(ge=0)]
-    scheme: Scheme
-    steps_per_year: Annotated[Whole, Field(ge=1, le=1_000_000)] | None
-    exercise: Exercise
-    variance_reduction: VarianceReduction
     greeks: bool
-    workers: WorkerCount | None
+    paths: int
+    tolerance: float | None
+    seed: int
+    scheme: AnyScheme | None
+    steps_per_year: int | None
+    exercise: Exercise
+    training_paths: int | None
+    variance_reduction: str | Sequence[str]
+    nodes: int | None
+    steps: int | None
+    workers: int | None
+
+
+class Settings(Terms):
+    """`Options`, checked."""
+
+    model: ModelName | None = None
+    method: Method = "auto"
+    greeks: bool = False
+    paths: _PathCount = 100_000
+    tolerance: Positive | None = None
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    scheme: AnyScheme | None = None
+    steps_per_year: Annotated[Whole, Field(ge=1, le=1_000_000)] | None = None
+    exercise: Exercise = "regression"
+    training_paths: _PathCount | None = None
+    variance_reduction: Annotated[tuple[str, ...] | None, BeforeValidator(_to_techniques)] = None
+    """None leaves the choice to the engine."""
+    nodes: Annotated[Whole, Field(ge=16, le=100_000)] | None = None
+    steps: Annotated[Whole, Field(ge=16, le=100_000)] | None = None
+    workers: WorkerCount | None = None
+
+    @property
+    def asks_for_grid(self) -> bool:
+        """Whether the scheme is one of the PDE's."""
+        return self.scheme in get_args(GridScheme)
+
+    @property
+    def path_scheme(self) -> Scheme:
+        """How a simulation steps."""
+        return cast(Scheme, self.scheme or "qe")
 
     @property
     def paths_to_train_on(self) -> int:

@@ -36,7 +36,7 @@ class TimeGrid:
         if settings.steps_per_year and scenario.model.has_schemes:
             needed = gaps * settings.steps_per_year
         else:
-            needed = scenario.model.steps_needed(gaps, settings.scheme, settings.paths)
+            needed = scenario.model.steps_needed(gaps, settings.path_scheme, settings.paths)
         counts = np.ceil(needed * (1 - 1e-9)).astype(np.int64)
         if counts.sum() > MOST_STEPS:
             cause = f"the paths would have {counts.sum():,} steps, and the limit is {MOST_STEPS:,}"

@@ -26,6 +26,17 @@ class PeriodValue:
     """The chance that the note is called for this payment date, and not before."""
 
 
+@dataclass(frozen=True)
+class SpotValue:
+    """What the trade would be worth today at another spot, from the same solve."""
+
+    spot: float
+    value: float
+    delta: float
+    gamma: float
+    theta: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Valuation:
     """A trade's value to its holder, how it was found, and what else was learned.
@@ -36,6 +47,10 @@ class Valuation:
     value: float
     """In `currency`, including accrued coupon and anything paid on `date` itself."""
     standard_error: float
+    confidence_interval: tuple[float, float] | None = None
+    """Holds the true value in 95% of simulations."""
+    grid_error: float | None = None
+    """The error of the PDE's finer grid. `value` is extrapolated past it, and is usually closer."""
     currency: str
     date: datetime.date
     spots: ByName
@@ -43,18 +58,28 @@ class Valuation:
 
     model: str
     method: str
-    """`exact` or `monte-carlo`: the one that ran."""
+    """`exact`, `monte-carlo` or `pde`: the one that ran."""
     scheme: str | None = None
     paths: int | None = None
+    nodes: int | None = None
     steps: int | None = None
     seed: int | None = None
     exercise: str | None = None
     training_paths: int | None = None
     variance_reduction: str | None = None
-    """`none` or `control`: what was applied."""
+    """What was applied: `none`, or `antithetic`, `control` and `sobol` joined by commas."""
+    variance_ratio: float | None = None
+    """How many times as many plain paths the same standard error would take."""
+
+    adjusted_strike: float | None = None
+    """A warrant's strike after the dividends so far."""
+    adjusted_ratio: float | None = None
+    exercise_probability: float | None = None
+    """The chance that the holder exercises early."""
+    curve: tuple[SpotValue, ...] | None = field(default=None, repr=False)
 
     straight_value: float | None = None
-    """The note's value without the issuer's remaining calls."""
+    """The value without the issuer's remaining calls, or the holder's early exercise."""
     straight_value_standard_error: float | None = None
     call_value: float | None = None
     """`straight_value` less `value`: what those calls are worth to the issuer."""
@@ -74,6 +99,8 @@ class Valuation:
     vega: ByName | None = None
     """By underlying, per 1.00 of volatility; under Heston, of sqrt(v0) and sqrt(theta) both."""
     vega_standard_error: ByName | None = None
+    theta: float | None = None
+    """For a year, from the PDE."""
     rate_sensitivity: ByName | None = None
     """By currency, per 1.00 of a parallel move in its zero rates."""
     rate_sensitivity_standard_error: ByName | None = None

@@ -6,7 +6,7 @@ import numpy as np
 
 from issuant.numerics.arrays import Floats, Integers
 from issuant.pricing.scenario import Scenario
-from issuant.products.contract import DaysInRange, Windows
+from issuant.products.contract import DaysInRange, Levels, Observation
 
 
 @dataclass(frozen=True)
@@ -18,16 +18,18 @@ class SplitWindows:
     known_windows: Integers
     known_levels: Floats
     """`[known date, underlying]`"""
-    unbumped_levels: Floats
     future_windows: Integers
     times: Floats
     forwards: Floats
     """`[future date, underlying]`"""
 
     @classmethod
-    def of(cls, windows: Windows, scenario: Scenario) -> "SplitWindows":
-        """Look up the fixings and forwards behind `windows`."""
-        market, names = scenario.market, scenario.payoff.underlyings
+    def of(cls, observation: Observation, scenario: Scenario) -> "SplitWindows":
+        """Look up the fixings and forwards behind an observation."""
+        market, names, windows = scenario.market, scenario.payoff.underlyings, observation.windows
+        today = (
+            market if isinstance(observation, Levels) and observation.live else scenario.unbumped
+        )
         entries = sorted((day, index) for index, window in enumerate(windows) for day in window)
         days = [day for day, _ in entries]
         owners = np.array([index for _, index in entries], dtype=np.int64)
@@ -36,8 +38,7 @@ class SplitWindows:
         return cls(
             sizes=np.array([len(window) for window in windows], dtype=np.int64),
             known_windows=owners[:known],
-            known_levels=market.known_levels(names, days[:known]),
-            unbumped_levels=scenario.unbumped.known_levels(names, days[:known]),
+            known_levels=today.known_levels(names, days[:known]),
             future_windows=owners[known:],
             times=times[known:],
             forwards=np.stack([market.forwards(name, times[known:]) for name in names], axis=1),
@@ -45,7 +46,7 @@ class SplitWindows:
 
     def known_days_inside(self, observation: DaysInRange) -> Floats:
         """Count each window's known days in range, comparing the levels as they were given."""
-        levels = self.unbumped_levels
+        levels = self.known_levels
         inside = ((levels >= observation.low) & (levels <= observation.high)).all(axis=1)
         return np.bincount(self.known_windows, inside, self.sizes.size).astype(np.float64)
 

@@ -5,8 +5,9 @@ before the market's date are read from its fixings, and the market's date from i
 product treats past and future alike.
 """
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import ClassVar, TypeAlias
@@ -14,7 +15,7 @@ from typing import ClassVar, TypeAlias
 from issuant.errors import InputError
 from issuant.market.market import Market
 from issuant.market.terms import Terms
-from issuant.numerics.arrays import Floats
+from issuant.numerics.arrays import Floats, Integers
 
 Windows: TypeAlias = tuple[tuple[date, ...], ...]
 
@@ -24,6 +25,8 @@ class Levels:
     """Each underlying's level on each date: `[date, underlying, path]`."""
 
     dates: tuple[date, ...]
+    live: bool = False
+    """Whether a level on the market's date moves with the spot in Greeks, or is already fixed."""
 
     @property
     def windows(self) -> Windows:
@@ -108,13 +111,31 @@ class CallRight:
 
 
 @dataclass(frozen=True)
-class CashFlows:
-    """What each path pays if nobody exercises, in the payout's currency."""
+class ExerciseRight:
+    """The holder's right to take an amount on the day, in place of all that the trade pays."""
 
-    coupons: Floats
-    """`[period, path]`, paid on each period's payment date."""
+    dates: tuple[date, ...]
+    """In order, from the market's date on, and before the final payment."""
+    at_any_time: bool = False
+    """Whether the right runs without a break from the first date to the final payment."""
+    least_held: float = -math.inf
+    """What the final payment is sure to reach. Nobody exercises for less than that is worth."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CashFlows:
+    """What each path pays, in the payout's currency."""
+
     redemption: Floats
-    """`[path]`, paid on the payoff's `final_payment`."""
+    """`[path]`: paid on the payoff's `final_payment`, unless `ends_after` says otherwise."""
+    coupons: Floats | None = None
+    """`[payment, path]`: paid on each of the payoff's `payment_dates`."""
+    ends_after: Integers | None = None
+    """`[path]`: which of the `payment_dates` brings the redemption; past the last if none does."""
+    on_exercise: Floats | None = None
+    """`[exercise date, path]`: what the holder would get."""
+    indicators: Floats | None = None
+    """`[exercise date, indicator, path]`: up to three numbers that the choice turns on."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,8 +148,15 @@ class Payoff(ABC):
     """If this is before the market's date the trade is over, and nothing else is read."""
     observations: Mapping[str, Observation]
     notional: float = 1.0
+    payment_dates: tuple[date, ...] = ()
+    """When the coupons are paid, from the market's date on."""
     periods: tuple[CouponPeriod, ...] = ()
+    """For a note, the period that each payment closes."""
     call: CallRight | None = None
+    exercise: ExerciseRight | None = None
+    bridge: bool = True
+    """Whether the path's broad course matters more than its single steps, as it does not to a
+    ratchet. Sobol points are then laid on a Brownian bridge."""
     called: bool = False
     """Whether the issuer has already given notice for `final_payment`."""
     unbounded: bool = False
@@ -136,15 +164,26 @@ class Payoff(ABC):
     cautions: tuple[str, ...] = ()
     """What the user should know about how the terms were read."""
 
+    @property
+    def observed_days(self) -> list[date]:
+        """Every day that is observed, in order."""
+        return sorted({day for o in self.observations.values() for w in o.windows for day in w})
+
     @abstractmethod
     def cash_flows(self, observed: Mapping[str, Floats]) -> CashFlows:
         """Turn the `observations`, under the same names, into cash flows."""
+
+    def relatives(self) -> Sequence["Payoff"]:
+        """Return simpler payoffs that move with this one. Any with a formula is a control."""
+        return ()
 
 
 class Trade(Terms, ABC):
     """A term sheet."""
 
     root: ClassVar[str] = "trade"
+    tables: ClassVar[Mapping[str, type[Terms]]] = {}
+    """The keys that hold a list of rows, which a term sheet may keep in a file of its own."""
 
     @abstractmethod
     def payoff(self, market: Market) -> Payoff:

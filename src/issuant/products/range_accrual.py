@@ -136,6 +136,7 @@ class RangeAccrual(Trade):
             final_payment=final_payment,
             observations={"days": in_range},
             notional=self.notional,
+            payment_dates=tuple(period.payment_date for period in periods),
             periods=tuple(periods),
             call=self._call_right(periods, in_range),
             called=bool(self.call and self.call.called_for),

@@ -2,11 +2,13 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from issuant.pricing.greeks import ALL_PAIRS
+from issuant.pricing.solving import Solution
 from issuant.pricing.valuation import Valuation
 from issuant.reports.terminal import decimals_for, figure, printable, table
 
@@ -18,35 +20,63 @@ def show_valuation(result: Valuation, periods: bool) -> RenderableType:
     """Lay out the value, then any Greeks, then if asked for every period."""
     parts: list[RenderableType] = [Text(printable(_method(result)) + "\n"), _summary(result)]
     if result.delta is not None:
-        headings = ["Greek", "Of", "Per", result.currency, "Std. error"]
-        parts += ["", table(headings, _greek_rows(result), labels=3)]
+        headings = ["Greek", "Of", "Per", result.currency]
+        parts += ["", _sampled_table(result, headings, list(_greek_rows(result)), labels=3)]
     if result.periods and periods:
         parts += ["", _periods(result)]
     return Group(*parts)
 
 
+def show_solution(result: Solution) -> RenderableType:
+    """Lay out the solution, and then the valuation there."""
+    solution, error = _pair(result.solution, result.standard_error)
+    line = f"{result.field} = {solution}" + (f" (standard error {error})" if error != "0" else "")
+    return Group(Text(printable(line) + "\n"), show_valuation(result.valuation, periods=False))
+
+
 def valuation_frame(result: Valuation) -> "pl.DataFrame":
-    """Return a note's periods, or else the result's plain fields as one row."""
+    """Return a note's periods, the PDE's curve over spot, or else the plain fields as one row."""
     import polars as pl
 
     if result.periods:
         rows = [dataclasses.asdict(period) for period in result.periods]
         return pl.DataFrame(rows, schema_overrides={"notice_date": pl.Date})
-    fields = {key: value for key, value in result.to_dict().items() if key != "warnings"}
-    return pl.json_normalize(fields)
+    if result.curve:
+        return pl.DataFrame([dataclasses.asdict(point) for point in result.curve])
+    return _one_row(result.to_dict())
+
+
+def solution_frame(result: Solution) -> "pl.DataFrame":
+    """Return the solution as one row."""
+    return _one_row(result.to_dict() | {"valuation": {"value": result.valuation.value}})
+
+
+def _one_row(fields: dict[str, Any]) -> "pl.DataFrame":
+    import polars as pl
+
+    return pl.json_normalize({key: v for key, v in fields.items() if not isinstance(v, list)})
 
 
 def _method(result: Valuation) -> str:
-    how = "exact"
-    if result.paths:
+    how, details = "exact", []
+    if result.nodes:
+        how = f"by the {result.scheme} scheme on {result.nodes:,} x {result.steps:,} cells"
+    elif result.paths:
         how = f"Monte Carlo with {result.paths:,} paths and seed {result.seed}"
-    details = [
-        result.scheme and f"{result.steps:,} {result.scheme} steps",
-        result.exercise and f"{result.exercise} rule fitted on {result.training_paths:,} paths",
-        result.variance_reduction == "control" and "control variates",
-    ]
+        details = [
+            result.scheme and f"{result.steps:,} {result.scheme} steps",
+            result.exercise and f"{result.exercise} rule fitted on {result.training_paths:,} paths",
+            result.variance_reduction != "none" and _reduction(result),
+        ]
     first = f"Valued on {result.date} under {result.model}, {how}"
-    return "\n".join(filter(None, [first, "; ".join(text for text in details if text)]))
+    return "\n".join([first, *(text for text in details if text)])
+
+
+def _reduction(result: Valuation) -> str:
+    names = {"antithetic": "mirrored pairs", "control": "control variates", "sobol": "Sobol points"}
+    used = " and ".join(names[key] for key in (result.variance_reduction or "").split(","))
+    ratio = result.variance_ratio
+    return f"{used} divide the variance by {ratio:,.{int(ratio < 100)}f}" if ratio else used
 
 
 def _pair(value: float, standard_error: float) -> list[str]:
@@ -56,7 +86,13 @@ def _pair(value: float, standard_error: float) -> list[str]:
 
 def _summary(result: Valuation) -> RenderableType:
     rows = [["Value", *_pair(result.value, result.standard_error)]]
-    if result.exercise:
+    if result.exercise_probability is not None:
+        straight = _pair(result.straight_value or 0.0, result.straight_value_standard_error or 0.0)
+        rows += [
+            ["Without early exercise", *straight],
+            ["Chance of early exercise", f"{result.exercise_probability:.2%}", ""],
+        ]
+    elif result.exercise:
         rows += [
             [label, *_pair(value or 0.0, error or 0.0)]
             for label, value, error in (
@@ -69,7 +105,23 @@ def _summary(result: Valuation) -> RenderableType:
             ["Expected life (years)", f"{result.expected_life:.2f}", ""],
             ["Average coupon", f"{result.average_coupon:.2%}", ""],
         ]
-    return table(["", result.currency, "Std. error"], rows)
+    if result.grid_error is not None:
+        rows.append(["Grid error", f"{result.grid_error:.1e}", ""])
+    if result.adjusted_strike and result.adjusted_ratio:
+        rows += [
+            ["Strike after dividends", figure(result.adjusted_strike, 4), ""],
+            ["Ratio after dividends", figure(result.adjusted_ratio, 4), ""],
+        ]
+    return _sampled_table(result, ["", result.currency], rows, labels=1)
+
+
+def _sampled_table(
+    result: Valuation, headings: list[str], rows: list[list[str]], labels: int
+) -> RenderableType:
+    """Leave out the column of standard errors if nothing in it was sampled."""
+    if result.paths or any(row[-1] not in ("", "0") for row in rows):
+        return table([*headings, "Std. error"], rows, labels)
+    return table(headings, [row[:-1] for row in rows], labels)
 
 
 def _greek_rows(result: Valuation) -> Iterator[list[str]]:
@@ -84,12 +136,19 @@ def _greek_rows(result: Valuation) -> Iterator[list[str]]:
     yield from rows("Delta", "delta", "1% of spot", 0.01, 1)
     yield from rows("Gamma", "gamma", "1% of spot, squared", 0.0001, 2)
     yield from rows("Vega", "vega", "volatility point", 0.01, 0)
+    if result.theta is not None:
+        yield ["Theta", "", "calendar day", *_pair(result.theta / 365, 0)]
     yield from rows("Rate", "rate_sensitivity", "basis point", 0.0001, 0)
     errors = result.correlation_sensitivity_standard_error or {}
     for first, row in (result.correlation_sensitivity or {}).items():
         for second, value in row.items():
             figures = _pair(value / 100, errors[first][second] / 100)
-            yield ["Correlation", f"{first}, {second}", "0.01", *figures]
+            yield [
+                "Correlation",
+                "all pairs" if (first, second) == ALL_PAIRS else f"{first}, {second}",
+                "0.01",
+                *figures,
+            ]
 
 
 def _periods(result: Valuation) -> RenderableType:

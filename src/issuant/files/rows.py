@@ -1,0 +1,84 @@
+"""Tables whose rows are terms: dividends, decrements, warrants."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any, TypeVar, get_args
+
+from pydantic.fields import FieldInfo
+
+from issuant.errors import InputError, suggestion
+from issuant.files.tables import Headings, Table, TableSource, read_table
+from issuant.market.terms import Terms
+
+Row = TypeVar("Row", bound=Terms)
+
+_HEADINGS: Headings = {
+    "date": ("ex date", "ex dividend date", "除權息日", "除權息日期"),
+    "cash": ("cash dividend", "現金股利"),
+    "stock": ("stock dividend",),
+    "underlying": ("symbol", "ticker", "標的代號"),
+    "year": ("policy year", "保單年度"),
+    "death_rate": ("death", "deaths", "mortality", "qx", "死亡率"),
+    "surrender_rate": ("surrender", "surrenders", "lapse", "lapse rate", "解約率"),
+    "surrender_charge": ("charge", "解約費用率"),
+    "id": ("code", "warrant", "權證代號"),
+    "right": ("type", "call put"),
+    "strike": ("履約價", "履約價格"),
+    "start": ("listing date", "上市日期"),
+    "expiry": ("expiry date", "maturity", "到期日"),
+    "term": ("term years",),
+    "rate": ("risk free rate", "interest rate"),
+    "ratio": ("exercise ratio", "行使比例"),
+}
+_RIGHTS = {"call": "call", "c": "call", "認購": "call", "put": "put", "p": "put", "認售": "put"}
+
+
+def read_rows(
+    source: TableSource, kind: type[Row], fixed: Mapping[str, object] | None = None
+) -> tuple[list[Row], Table]:
+    """Read each row as a `kind`, whose fields are the columns; `fixed` sets some for all rows."""
+    fixed = fixed or {}
+    fields = {name: field for name, field in kind.model_fields.items() if name not in fixed}
+    required = [name for name, field in fields.items() if field.is_required()]
+    table = read_table(
+        source, {name: _HEADINGS.get(name, ()) for name in kind.model_fields}, required
+    )
+    if not len(table):
+        raise InputError("has no rows", file=table.name)
+    absent = [name for name in fields if not table.has(name)]
+    for heading in table.unread():
+        # Other columns are the user's own notes, but a misspelt one must not pass for absent.
+        if (hint := suggestion(heading, absent)).startswith("did you"):
+            raise InputError(f"unknown column; {hint}", f"column {heading}", table.name)
+    columns = {
+        name: _column(table, name, field) for name, field in fields.items() if table.has(name)
+    }
+    if len(columns) == len(required) == 1:
+        raise table.lacks(absent[0])
+    rows = []
+    for row in range(len(table)):
+        given = {name: cells[row] for name, cells in columns.items() if cells[row] is not None}
+        try:
+            rows.append(kind(**given, **fixed))
+        except InputError as error:
+            if (key := (error.key or "").rpartition(".")[2]) in fixed:
+                raise
+            raise table.error(row, key, error.cause) from None
+    return rows, table
+
+
+def _column(table: Table, name: str, field: FieldInfo) -> list[Any]:
+    optional, kinds = not field.is_required(), _kinds(field.annotation)
+    if name == "right":
+        return table.choices(name, _RIGHTS, "must be call or put").to_list()
+    if date in kinds:
+        return table.dates(name, optional=optional).to_list()
+    if str in kinds:
+        return table.text(name, optional=optional).to_list()
+    numbers = table.numbers(name, optional=optional).to_list()
+    return [int(n) if int in kinds and n is not None and n % 1 == 0 else n for n in numbers]
+
+
+def _kinds(annotation: object) -> list[object]:
+    """Return an annotation and all that it is made of."""
+    return [annotation, *(kind for part in get_args(annotation) for kind in _kinds(part))]

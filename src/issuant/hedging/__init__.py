@@ -1,0 +1,1 @@
+"""Delta hedges of warrants: replayed on closes, simulated, and fitted to quotes."""

@@ -1,0 +1,1 @@
+"""Values without sampling noise or a grid in time."""
