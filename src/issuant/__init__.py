@@ -28,9 +28,13 @@ from issuant.products.option import Option, OptionStrategy
 from issuant.products.range_accrual import RangeAccrual
 
 if TYPE_CHECKING:
+    from issuant.api.backtest import backtest
     from issuant.api.hedging import hedge
     from issuant.api.margin import MarginDay, margin
+    from issuant.api.stress import stress
+    from issuant.clearing.backtest.result import Backtest
     from issuant.clearing.result import Margins
+    from issuant.clearing.stress.result import Stress
     from issuant.hedging.result import Hedges
 
 # These need Polars and Numba, so each is imported when it is first used.
@@ -40,6 +44,10 @@ _ON_DEMAND = {
     "MarginDay": "issuant.api.margin",
     "Margins": "issuant.clearing.result",
     "margin": "issuant.api.margin",
+    "Backtest": "issuant.clearing.backtest.result",
+    "backtest": "issuant.api.backtest",
+    "Stress": "issuant.clearing.stress.result",
+    "stress": "issuant.api.stress",
 }
 
 __version__ = "0.1.0"
@@ -47,6 +55,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Annuity",
     "Autocallable",
+    "Backtest",
     "Basket",
     "CashFlows",
     "Cliquet",
@@ -68,14 +77,17 @@ __all__ = [
     "Payoff",
     "RangeAccrual",
     "Solution",
+    "Stress",
     "Trade",
     "Valuation",
+    "backtest",
     "hedge",
     "margin",
     "price",
     "read_market",
     "read_trade",
     "solve",
+    "stress",
 ]
 
 if not TYPE_CHECKING:

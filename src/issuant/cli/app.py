@@ -8,11 +8,13 @@ from typing import Annotated
 import typer
 
 import issuant
+from issuant.cli.backtest import backtest
 from issuant.cli.example import example
 from issuant.cli.hedge import hedge
 from issuant.cli.margin import margin
 from issuant.cli.price import price
 from issuant.cli.solve import solve
+from issuant.cli.stress import stress
 
 app = typer.Typer(
     add_completion=False,
@@ -25,6 +27,8 @@ app.command()(price)
 app.command()(solve)
 app.command()(hedge)
 app.command()(margin)
+app.command()(backtest)
+app.command()(stress)
 app.command()(example)
 
 

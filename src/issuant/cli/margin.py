@@ -3,18 +3,18 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Context, Option
+from typer import Context, Option
 
 import issuant
 from issuant.clearing.choices import AccountType, Level
-from issuant.cli import console, options
+from issuant.cli import console, margin_options, options
 from issuant.files.output import reserving, write_table
 from issuant.files.overrides import parse_assignments
 
 
 def margin(
     context: Context,
-    positions: Annotated[Path, Argument(metavar="POSITIONS.csv", help="The accounts' positions.")],
+    positions: margin_options.Positions,
     *,
     span: Annotated[
         Path | None, Option(metavar="FILE", help="A SPAN file: XML or positional.")
@@ -25,9 +25,7 @@ def margin(
     date: Annotated[
         str | None, Option(metavar="DAY", help="The margin date, like 2025-01-15.")
     ] = None,
-    method: Annotated[
-        str, Option(metavar="NAMES", help="span, beta, tims or strategy; or several, with commas.")
-    ] = "span",
+    method: margin_options.Methods = "span",
     level: Annotated[
         Level | None,
         Option(help="Which margin.", show_default="clearing; for a SPAN file maintenance"),
@@ -62,9 +60,8 @@ def margin(
 ) -> None:
     """Margin futures and options accounts, by SPAN or its rivals."""
     with console.reporting(context):
-        from issuant.numerics.compiled import (
-            on_first_compilation,
-        )  # --help does not wait for these.
+        # --help does not wait for these.
+        from issuant.numerics.compiled import on_first_compilation
         from issuant.reports.margins import show_margins
 
         with reserving(out), on_first_compilation(console.say_compiling):

@@ -1,0 +1,78 @@
+"""`issuant stress`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Context, Option
+
+import issuant
+from issuant.clearing.choices import CRISES
+from issuant.cli import console, margin_options, options
+from issuant.files.output import reserving, write_table
+from issuant.files.overrides import parse_assignments
+
+
+def stress(
+    context: Context,
+    positions: margin_options.Positions,
+    *,
+    clearing: margin_options.Rulebook,
+    date: Annotated[str, Option(metavar="DAY", help="The margin date, like 2025-01-15.")],
+    replay: Annotated[
+        str | None, Option(metavar="FROM:TO", help=f"Past days; or {', '.join(CRISES)}.")
+    ] = None,
+    shocks: Annotated[
+        Path | None, Option(metavar="SHOCKS.csv", help="Or moves of your own, by scenario.")
+    ] = None,
+    horizon: Annotated[
+        int, Option(metavar="N", help="Trading days that a replayed move spans.")
+    ] = 1,
+    remargin: Annotated[
+        bool, Option("--remargin", help="Margin anew on each past day, by what was known then.")
+    ] = False,
+    method: margin_options.Methods = "span",
+    level: margin_options.RulebookLevel = "clearing",
+    skip_unknown: Annotated[
+        bool,
+        Option(
+            "--skip-unknown",
+            help="Leave a position out, rather than stop, if it cannot be margined or moved.",
+        ),
+    ] = False,
+    overrides: options.Set = None,
+    workers: options.Workers = None,
+    json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Find members' losses beyond margin in a crisis, and the default fund."""
+    with console.reporting(context):
+        # --help does not wait for these.
+        from issuant.numerics.compiled import on_first_compilation
+        from issuant.reports.stresses import show_stress
+
+        with (
+            reserving(out),
+            on_first_compilation(console.say_compiling),
+            console.ProgressBar() as progress,
+        ):
+            result = issuant.stress(
+                positions,
+                clearing=clearing,
+                date=date,
+                replay=replay,
+                shocks=shocks,
+                horizon=horizon,
+                remargin=remargin,
+                method=method,
+                level=level,
+                skip_unknown=skip_unknown,
+                workers=workers,
+                overrides=parse_assignments(overrides or ()),
+                progress=progress,
+            )
+        if out:
+            write_table(result.members, out)
+        if json:
+            console.show_json(result.to_dict())
+        else:
+            console.show(show_stress(result))
