@@ -1,32 +1,28 @@
 """Margining positions, and preparing a day to margin many."""
 
 import datetime
-import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
 
 import polars as pl
 
 from issuant.clearing.choices import AccountType, Level, MethodName
 from issuant.clearing.day import Day, day_from_rulebook, day_from_span_file
 from issuant.clearing.engine import margin_positions
-from issuant.clearing.positions import SOLE_ACCOUNT, Positions
+from issuant.clearing.positions import Positions
+from issuant.clearing.prices import DayPrices
 from issuant.clearing.result import Margins
 from issuant.clearing.settings import DaySettings, Request
 from issuant.errors import InputError, IssuantWarning
 from issuant.files.documents import Document, PathLike, Source
 from issuant.files.overrides import split_paths
-from issuant.files.positions import read_positions
+from issuant.files.positions import PositionsSource, read_positions
 from issuant.files.rulebooks import build_clearing
 from issuant.files.span.common import Wanted
 from issuant.files.span.reader import read_span_file
-from issuant.market.terms import shown
 
-PositionsSource: TypeAlias = PathLike | Sequence[Mapping[str, Any]] | Any
-"""A file, a Polars or pandas frame, or rows as mappings."""
 _FEW_ROWS = 200
 
 
@@ -98,40 +94,19 @@ class MarginDay:
 
     def _match(self, source: PositionsSource, cautions: list[str]) -> Positions:
         contracts = self._day.contracts
-        if (
-            isinstance(source, pl.DataFrame)
-            and source.height <= _FEW_ROWS
-            and "account" in source.columns
-        ):
-            if plain := Positions.of_plain_rows(source.iter_rows(named=True), contracts):
-                return plain
-        elif isinstance(source, pl.DataFrame):
-            if plain := Positions.of_plain_frame(source, contracts):
-                return plain
+        plain = None
+        if isinstance(source, pl.DataFrame):
+            if source.height <= _FEW_ROWS and "account" in source.columns:
+                plain = Positions.of_plain_rows(source.iter_rows(named=True), contracts)
+            else:
+                plain = Positions.of_plain_frame(source, contracts)
         elif isinstance(source, list | tuple) and all(isinstance(row, Mapping) for row in source):
-            if plain := Positions.of_plain_rows(source, contracts):
-                return plain
-            source = _frame_of(source)
-        elif isinstance(source, str | os.PathLike):
-            source = Path(source)
-        elif not hasattr(source, "columns"):
-            raise InputError(f"positions must be a file, a frame or rows, not {shown(source)}")
+            plain = Positions.of_plain_rows(source, contracts)
+        if plain:
+            return plain
         name, table, unread = read_positions(source)
-        if unread:  # One of them might have said which positions are short.
-            cautions.append(f"{name}: these columns are not read: {', '.join(unread)}")
+        cautions += unread
         return Positions.of_table(name, table, contracts)
-
-
-def _frame_of(rows: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
-    keys = dict.fromkeys(key for row in rows for key in row)
-    columns = {
-        str(key): [None if row.get(key) is None else str(row[key]) for row in rows] for key in keys
-    }
-    if not rows:
-        raise InputError("there are no positions")
-    if keys.keys() <= {"product", "month", "right", "strike", "quantity", "side", "exchange"}:
-        columns["account"] = [SOLE_ACCOUNT] * len(rows)
-    return pl.DataFrame(columns, dict.fromkeys(columns, pl.String))
 
 
 def _from_span_file(path: Path, settings: DaySettings) -> Day:
@@ -150,7 +125,7 @@ def _from_rulebook(document: Document, settings: DaySettings) -> Day:
             raise InputError("applies to SPAN files, and not to a rulebook", option)
     data = build_clearing(document)
     with document.blame():
-        return day_from_rulebook(data, settings.date, settings.level or "clearing")
+        return day_from_rulebook(DayPrices(data, settings.date), settings.level or "clearing")
 
 
 def margin(
@@ -174,7 +149,8 @@ def margin(
     Args:
         positions: A table with account, product, month, right, strike and quantity, and
             perhaps member: a file, a Polars or pandas frame, or rows as mappings.
-        method: `span`, `beta`, `tims` or `strategy`; or several, to compare with the first.
+        method: A method's name, such as `span` or `beta-plus`; or several, to compare with the
+            first.
         explain: An account to explain item by item, as NAME or MEMBER/NAME.
         what_if: Trades, laid out like the positions, to find the margin after.
         skip_unknown: Whether a position that cannot be margined only marks its account

@@ -1,10 +1,11 @@
 """Positions as the methods read them: netted, and sorted by account and contract."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from issuant.numerics.arrays import Floats, Integers
+from issuant.numerics.arrays import Flags, Floats, Integers
 from issuant.numerics.compiled import kernel
 
 
@@ -35,7 +36,16 @@ class Book:
         starts = self.starts[first : stop + 1] - low
         return Book(starts, self.contracts[low:high], self.quantities[low:high])
 
-    @property
+    def total(self, amounts: Floats) -> Floats:
+        """Return each account's sum of quantity times its contract's amount."""
+        weights = self.quantities * amounts[self.contracts]
+        return np.bincount(self.accounts, weights, len(self)).astype(np.float64)
+
+    def holders(self, contracts: Flags) -> Flags:
+        """Say which accounts hold any of some contracts."""
+        return np.bincount(self.accounts[contracts[self.contracts]], minlength=len(self)) > 0
+
+    @cached_property
     def accounts(self) -> Integers:
         """Each position's account."""
         return np.repeat(np.arange(len(self)), np.diff(self.starts))

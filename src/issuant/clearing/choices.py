@@ -6,6 +6,9 @@ MethodName: TypeAlias = Literal["span", "beta", "tims", "strategy"]
 Level: TypeAlias = Literal["clearing", "maintenance", "initial"]
 AccountType: TypeAlias = Literal["speculator", "hedger", "member"]
 
+SKIP_UNKNOWN = "skip_unknown=True"
+"""How errors name that option. The command line puts its own spelling in."""
+
 CRISES = {
     "earthquake-1999": "1999-09-20:1999-09-30",
     "sars-2003": "2003-03-13:2003-07-04",

@@ -90,6 +90,8 @@ class Contracts:
     """What to say of a product that is not here."""
     products: tuple[str, ...]
     """The products that are known, even if they have no contract today."""
+    when: str = "on this date"
+    """The days that the contracts are those of."""
 
     def __len__(self) -> int:
         return self.frame.height
@@ -126,7 +128,7 @@ class Contracts:
             return f"{self.unknown_product}; {suggestion(product, self.products)}"
         rows = self.frame.filter(pl.col("product") == product)
         if rows.is_empty():
-            return "this product has no prices on this date"
+            return f"this product has no prices {self.when}"
         if month not in rows["month"]:
             months = ", ".join(rows["month"].unique().sort().head(12)) or "none: leave it empty"
             return f"no price for this month; the product's months are {months}"

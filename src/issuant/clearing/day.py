@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,7 @@ from issuant.clearing.choices import Level, MethodName
 from issuant.clearing.contracts import KEY, Contracts, Remarks
 from issuant.clearing.joint import beta_of, tims_of
 from issuant.clearing.method import Method
-from issuant.clearing.prices import ClearingData, DayPrices
+from issuant.clearing.prices import DayPrices
 from issuant.clearing.span.from_rulebook import span_of
 from issuant.clearing.span.method import Span
 from issuant.clearing.span.parameters import SpanParameters
@@ -45,9 +45,9 @@ class Day:
         return self._methods[name]
 
 
-def day_from_rulebook(data: ClearingData, day: datetime.date, level: Level) -> Day:
+def day_from_rulebook(prices: DayPrices, level: Level) -> Day:
     """Prepare a day from settlement prices."""
-    prices, rules = DayPrices(data, day), data.rules
+    rules, day = prices.rules, prices.day
     ratio, published = rules.ratio(level), rules.parameters_date
 
     def strategy() -> Method:
@@ -72,7 +72,7 @@ def day_from_rulebook(data: ClearingData, day: datetime.date, level: Level) -> D
         parameters=rules.model_dump(mode="json", include=shown)
         | {"level_ratio": ratio, "strategy": amounts},
         underlyings={
-            name: {key: value for key, value in asdict(figures).items() if key != "caution"}
+            name: {key: value for key, value in vars(figures).items() if key != "caution"}
             for name, figures in prices.underlyings.items()
         },
         cautions=cautions,

@@ -33,7 +33,7 @@ def margin_positions(
     complete[positions.account[faults.rows]] = False
     run = Run(day, positions.accounts, book, risks, complete)
     result = Margins(_run=run, skipped=(*faults.described(), *skipped))
-    cautions = [*day.cautions, *_cautions(day, methods, book)]
+    cautions = [*day.cautions, *cautions_of(day, methods, book)]
     if request.explain is not None:
         account = _find_account(positions.accounts, request.explain)
         found = (
@@ -66,11 +66,9 @@ def _sound_book(
 def _run(
     methods: Mapping[MethodName, Method], book: Book, accounts: Accounts, request: Request
 ) -> tuple[dict[MethodName, Risks], Flags, list[dict[str, Any]]]:
-    risks = {name: _in_parts(method, book, request.workers) for name, method in methods.items()}
+    risks = {name: risks_of(method, book, request.workers) for name, method in methods.items()}
     complete, skipped = np.ones(len(book), dtype=np.bool_), []
     for found in risks.values():
-        if not np.isfinite(found.risk - found.net_option_value).all():
-            raise IssuantError("a margin overflows; check the sizes of quantities and multipliers")
         for number, cause in found.refused.items():
             member, name = accounts.members[number] or None, accounts.names[number]
             if not request.skip_unknown:
@@ -81,6 +79,14 @@ def _run(
                 place | {"member": member, "account": name, "contract": None, "cause": cause}
             )
     return risks, complete, skipped
+
+
+def risks_of(method: Method, book: Book, workers: int | None = 1) -> Risks:
+    """Margin a book that holds no problem contract."""
+    found = _in_parts(method, book, workers)
+    if not np.isfinite(found.risk - found.net_option_value).all():
+        raise IssuantError("a margin overflows; check the sizes of quantities and multipliers")
+    return found
 
 
 def _in_parts(method: Method, book: Book, workers: int | None) -> Risks:
@@ -101,13 +107,15 @@ def _in_parts(method: Method, book: Book, workers: int | None) -> Risks:
     )
 
 
-def _cautions(day: Day, methods: Mapping[MethodName, Method], book: Book) -> Iterator[str]:
+def cautions_of(day: Day, methods: Mapping[MethodName, Method], book: Book) -> Iterator[str]:
+    """Yield the methods' doubts about the contracts that are held."""
     for method in methods.values():
         for text, held in method.cautions.on(book.contracts):
-            yield _naming(text, map(day.contracts.name, held), held.size)
+            yield naming(text, map(day.contracts.name, held), held.size)
 
 
-def _naming(text: str, names: Iterable[str], count: int) -> str:
+def naming(text: str, names: Iterable[str], count: int) -> str:
+    """Follow a text with the first few of `count` names."""
     more = f" and {count - _MOST_NAMED:,} more" if count > _MOST_NAMED else ""
     return f"{text} ({', '.join(islice(names, _MOST_NAMED))}{more})"
 
@@ -205,6 +213,6 @@ def _what_if(before: Run, trades: Positions, request: Request) -> tuple[pl.DataF
         cautions.append(f"{faults.rows.size:,} of the trades are left out")
     if len(new := traders["account"].filter(numbers < 0)):  # Perhaps a name is misspelt.
         text = "accounts that are not in the positions start from nothing"
-        cautions.append(_naming(text, new, len(new)))
+        cautions.append(naming(text, new, len(new)))
     skipped = (*faults.described(), *after.skipped)
     return changes, replace(after, skipped=skipped, warnings=tuple(cautions))

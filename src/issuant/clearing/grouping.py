@@ -1,8 +1,11 @@
-"""Numbering the distinct values of some columns."""
+"""Grouping the rows of results, in an order that never varies."""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
+from issuant.clearing.choices import MethodName
 from issuant.numerics.arrays import Flags, Integers
 
 
@@ -20,3 +23,24 @@ def number_groups(keys: pl.DataFrame) -> tuple[Integers, Flags]:
     new = first == np.arange(first.size)
     opens[opens] = new
     return (new.cumsum() - 1)[first][runs], opens
+
+
+def sum_by(frame: pl.DataFrame, by: Sequence[str], columns: Sequence[str]) -> pl.DataFrame:
+    """Add up some columns within groups, which come in order of first appearance."""
+    # NumPy adds in row order; Polars' order, and so its last digit, depends on its threads.
+    group, opens = number_groups(frame.select(by))
+    sums = (
+        pl.Series(name, np.bincount(group, frame[name].to_numpy())).cast(frame.schema[name])
+        for name in columns
+    )
+    return frame.select(by).filter(opens).with_columns(*sums)
+
+
+def interleaved(labels: pl.DataFrame, by_method: Mapping[MethodName, pl.DataFrame]) -> pl.DataFrame:
+    """Return each row of `labels` once for each method, with that method's figures."""
+    frames = (
+        labels.with_columns(pl.repeat(name, labels.height).alias("method")).hstack(figures)
+        for name, figures in by_method.items()
+    )
+    order = np.arange(labels.height * len(by_method)).reshape(len(by_method), -1).T.ravel()
+    return pl.concat(frames)[order]

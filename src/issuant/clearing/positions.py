@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from issuant.clearing.book import Book
+from issuant.clearing.choices import SKIP_UNKNOWN
 from issuant.clearing.contracts import KEY, Contracts, Remarks, contract_name
 from issuant.clearing.grouping import number_groups
 from issuant.errors import InputError
@@ -192,7 +193,7 @@ class Faults:
             found.append(place | holder | {"contract": about[0], "cause": about[1]})
         return found
 
-    def refuse(self) -> None:
+    def refuse(self, instead: str = "marked incomplete") -> None:
         """Raise one error that names them all, up to a sensible number."""
         if not (count := self.rows.size):
             return
@@ -202,5 +203,5 @@ class Faults:
         ]
         lines += [f"  and {count - _MOST_NAMED:,} more"] if count > _MOST_NAMED else []
         heading = f"{count:,} position{'s' * (count > 1)} cannot be margined:"
-        mend = "With --skip-unknown, their accounts are marked incomplete instead."
+        mend = f"With {SKIP_UNKNOWN}, their accounts are {instead} instead."
         raise InputError("\n".join([heading, *lines, mend]), file=self.positions.source)

@@ -39,12 +39,44 @@ class ClearingData:
     """In the columns of `SETTLEMENTS`, for the rulebook's products, one row a contract and day."""
     histories: Mapping[str, History]
 
+    @cached_property
+    def shares(self) -> dict[str, History]:
+        """The closes of each product that is a holding of shares, if it has any."""
+        return {
+            code: self.histories[product.underlying]
+            for code, product in self.rules.products.items()
+            if product.type == "stock" and product.underlying in self.histories
+        }
+
+    @cached_property
+    def days(self) -> list[date]:
+        """The days on which any product has a price, in order."""
+        closes = (history.days for history in self.shares.values())
+        days = np.concatenate([self.settlements["date"].unique().to_numpy(), *closes])
+        return list(np.unique(days).tolist())
+
+    @cached_property
+    def holidays(self) -> Calendar:
+        """The closures that postpone an expiry."""
+        try:
+            return Calendar.joint(self.rules.calendar, self.rules.calendars)
+        except InputError as error:
+            raise InputError(error.cause, "clearing.calendar") from None
+
+    def expiries(self, months: pl.Series) -> pl.Series:
+        """Return each month's expiry by the rulebook's rule; null if there is none."""
+        codes = months.unique() if self.rules.expiry else ()
+        by_rule = {month: expiry_of(month, self.holidays) for month in codes}
+        return months.replace_strict(by_rule, default=None, return_dtype=pl.Date)
+
 
 class DayPrices:
     """What every method starts from. Arrays have one entry for each of `contracts`."""
 
     def __init__(self, data: ClearingData, day: date) -> None:
-        self.rules, self.day = data.rules, day
+        self.rules, self.histories, self.day = data.rules, data.histories, day
+        self.estimated_on = day
+        """The day as of which volatilities and correlations are estimated."""
         frame = _listed(data, day)
         self._frame = frame
         self.problems, self.cautions = Remarks(frame.height), Remarks(frame.height)
@@ -66,8 +98,12 @@ class DayPrices:
         self.time = self._column((pl.col("expiry") - day).dt.total_days() / 365)
         self.settlement = self._column(pl.col("settlement"))
         self.forward, self.volatility = np.full((2, frame.height), np.nan)
-        self._borrowed = np.zeros(frame.height, dtype=np.bool_)
+        self.borrowed = np.zeros(frame.height, dtype=np.bool_)
+        """Whether the volatility is another contract's."""
         self._value_options(futures)
+        valued = (self.sign != 0) & ~np.isnan(self.forward)
+        self.priced: Flags = np.where(valued, self.settlement >= 0, self.settlement > 0)
+        """Whether the settlement is a price."""
         self._remark()
 
     def by_contract(self, figure: str) -> Floats:
@@ -95,7 +131,7 @@ class DayPrices:
             pl.Series("settlement", self.settlement, nan_to_null=True),
             pl.Series("forward", self.forward, nan_to_null=True),
             pl.Series("implied_volatility", self.volatility, nan_to_null=True),
-            pl.Series("volatility_borrowed", self._borrowed),
+            pl.Series("volatility_borrowed", self.borrowed),
         )
         return Contracts(frame, "the rulebook has no such product", tuple(self.rules.products))
 
@@ -128,7 +164,7 @@ class DayPrices:
                 self.volatility[rows] = np.interp(series.strikes, strikes, volatilities)
             found.append((name, time, rows, strikes))
         for name, time, rows, strikes in found:
-            self._borrowed[rows] = (time > 0) & ~np.isin(self.strike[rows], strikes)
+            self.borrowed[rows] = (time > 0) & ~np.isin(self.strike[rows], strikes)
             if not time:
                 self.volatility[rows] = 0
             elif not strikes.size and name in smiles:
@@ -147,11 +183,8 @@ class DayPrices:
             self.settlement[rows] = np.where((prices == 0) & (intrinsic > 0), np.nan, prices)
 
     def _remark(self) -> None:
-        frame, day, problems = self._frame, self.day, self.problems
+        frame, day, problems, priced = self._frame, self.day, self.problems, self.priced
         is_option, is_stock = self.sign != 0, (frame["type"] == "stock").to_numpy()
-        priced = np.where(
-            is_option & ~np.isnan(self.forward), self.settlement >= 0, self.settlement > 0
-        )
         problems.add(frame["multiplier"].is_null(), f"the rulebook gives no multiplier for {day}")
         for currency in frame.filter(pl.col("exchange_rate").is_null())["currency"].unique():
             text = f"it is in {currency}; set clearing.exchange_rates.{currency}"
@@ -185,7 +218,7 @@ class DayPrices:
         text = "no option on {name} admits a volatility; set clearing.underlyings.{name}.volatility"
         self.about_underlyings(problems, is_option & np.isnan(self.volatility), text)
         cautions.add(
-            self._borrowed, "a neighbour's volatility is used, as the settlement admits none"
+            self.borrowed, "a neighbour's volatility is used, as the settlement admits none"
         )
         for number, figures in enumerate(self.underlyings.values()):
             if figures.caution:
@@ -221,14 +254,8 @@ def _listed(data: ClearingData, day: date) -> pl.DataFrame:
         products, "product"
     )
     if rules.expiry:
-        try:
-            holidays = Calendar.joint(rules.calendar, rules.calendars)
-        except InputError as error:
-            raise InputError(error.cause, "clearing.calendar") from None
-        by_rule = {month: expiry_of(month, holidays) for month in frame["month"].unique()}
         # A contract that is still listed after its day was postponed by a closure that we lack.
-        by_rule = {month: max(expiry, day) for month, expiry in by_rule.items() if expiry}
-        ruled = pl.col("month").replace_strict(by_rule, default=None, return_dtype=pl.Date)
+        ruled = data.expiries(frame["month"]).clip(lower_bound=day)
         frame = frame.with_columns(pl.col("expiry").fill_null(ruled))
     return frame.sort("underlying", "month", "product", "right", "strike")
 

@@ -13,7 +13,7 @@ import polars as pl
 from issuant.clearing.book import Book
 from issuant.clearing.choices import Level, MethodName
 from issuant.clearing.day import Day
-from issuant.clearing.grouping import number_groups
+from issuant.clearing.grouping import sum_by
 from issuant.clearing.method import Item, Risks
 from issuant.clearing.positions import Accounts
 from issuant.numerics.arrays import Flags
@@ -156,22 +156,11 @@ class Margins:
 
 
 def _summed(accounts: pl.DataFrame, by: list[str]) -> pl.DataFrame:
-    # NumPy adds in row order; Polars' order, and so its last digit, depends on its threads.
-    group, opens = number_groups(accounts.select(by))
-    sums = (
-        accounts.select(by)
-        .filter(opens)
-        .with_columns(
-            pl.Series("accounts", np.bincount(group)),
-            *(
-                pl.Series(name, np.bincount(group, accounts[name].to_numpy()), pl.Float64)
-                for name in ("risk", "net_option_value", "margin")
-            ),
-            pl.Series("incomplete", np.bincount(group, ~accounts["complete"].to_numpy())).cast(
-                pl.Int64
-            ),
-        )
+    counted = accounts.with_columns(
+        accounts=pl.repeat(1, pl.len(), dtype=pl.Int64),
+        incomplete=(~pl.col("complete")).cast(pl.Int64),
     )
+    sums = sum_by(counted, by, ["accounts", "risk", "net_option_value", "margin", "incomplete"])
     base = pl.first("margin").over(by[:-1]) if by[:-1] else pl.first("margin")
     return sums.with_columns(
         ratio=pl.when(base > 0).then(pl.col("margin") / base),

@@ -34,7 +34,7 @@ def backtest(
     out: options.Out = None,
 ) -> None:
     """Compare each day's margins with the next day's losses."""
-    with console.reporting(context):
+    with console.reporting(context), margin_options.spelling_hints():
         # --help does not wait for these.
         from issuant.numerics.compiled import on_first_compilation
         from issuant.reports.backtests import show_backtest

@@ -59,7 +59,7 @@ def margin(
     out: options.Out = None,
 ) -> None:
     """Margin futures and options accounts, by SPAN or its rivals."""
-    with console.reporting(context):
+    with console.reporting(context), margin_options.spelling_hints():
         # --help does not wait for these.
         from issuant.numerics.compiled import on_first_compilation
         from issuant.reports.margins import show_margins

@@ -1,11 +1,14 @@
 """The options that `margin`, `backtest` and `stress` share."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, get_args
 
 from typer import Argument, Option
 
-from issuant.clearing.choices import Level, MethodName
+from issuant.clearing.choices import SKIP_UNKNOWN, Level, MethodName
+from issuant.errors import InputError
 
 Positions = Annotated[Path, Argument(metavar="POSITIONS.csv", help="The accounts' positions.")]
 Rulebook = Annotated[Path, Option(metavar="RULES.toml", help="The rulebook, with its prices.")]
@@ -14,3 +17,13 @@ Methods = Annotated[
     Option(metavar="NAMES", help=f"{', '.join(get_args(MethodName))}; or several, with commas."),
 ]
 RulebookLevel = Annotated[Level, Option(help="Which margin.")]
+
+
+@contextmanager
+def spelling_hints() -> Iterator[None]:
+    """Make an error's hint name the option as it is typed."""
+    try:
+        yield
+    except InputError as error:
+        error.cause = error.cause.replace(SKIP_UNKNOWN, "--skip-unknown")
+        raise

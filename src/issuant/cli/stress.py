@@ -45,7 +45,7 @@ def stress(
     out: options.Out = None,
 ) -> None:
     """Find members' losses beyond margin in a crisis, and the default fund."""
-    with console.reporting(context):
+    with console.reporting(context), margin_options.spelling_hints():
         # --help does not wait for these.
         from issuant.numerics.compiled import on_first_compilation
         from issuant.reports.stresses import show_stress

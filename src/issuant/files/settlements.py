@@ -1,5 +1,6 @@
 """Tables of settlement prices, TAIFEX's daily reports among them."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 
 import polars as pl
@@ -42,13 +43,22 @@ def read_settlements(
     return rows.unique(key, keep="first", maintain_order=True).select(SETTLEMENTS.names())
 
 
+def _spelt(codes: pl.Series, products: Mapping[str, Product]) -> pl.Series:
+    """Give codes the rulebook's case, unless it has several that differ only in that."""
+    alike = Counter(code.casefold() for code in products)
+    by_case = {code.casefold(): code for code in products if alike[code.casefold()] == 1}
+    written = (code for code in codes.drop_nulls().unique() if code not in products)
+    return codes.replace({code: by_case.get(code.casefold(), code) for code in written})
+
+
 def _rows(table: Table, products: Mapping[str, Product]) -> pl.DataFrame:
     after_hours = table.text("session", optional=True).str.contains(r"盤後|(?i)after")
     spreads = table.text("month", optional=True).str.contains(r"\d{6}.*/")
-    known = table.text("product", optional=True).is_in(list(products))
+    known = _spelt(table.text("product", optional=True), products).is_in(list(products))
     table = table.where(known & ~after_hours.fill_null(False) & ~spreads.fill_null(False))
 
     product, month, right, strike = contract_columns(table)
+    product = _spelt(product, products)
     is_option = product.is_in([code for code, own in products.items() if own.type == "option"])
     table.refuse(is_option & (right == ""), "right", "an option needs its right, C or P")
     table.refuse(~is_option & (right != ""), "right", "the rulebook says that this is no option")

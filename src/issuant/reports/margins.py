@@ -1,19 +1,17 @@
 """Margins as a person reads them."""
 
-import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import polars as pl
-from rich.cells import cell_len
 from rich.console import Group, RenderableType
 from rich.text import Text
 
 from issuant.clearing.result import Explanation, Margins
 from issuant.reports.terminal import figure, printable, table
+from issuant.reports.wide import holder, paged, wrapped
 
-_MOST_ROWS = 40
-_WIDTH, _GAP = 80, 2
+_MOST_ROWS, _MOST_ABREAST = 40, 2
 
 
 def show_margins(result: Margins) -> RenderableType:
@@ -83,8 +81,13 @@ def _by(result: Margins, frame: pl.DataFrame, kind: str, most: int) -> Renderabl
                 figure(first["margin"], 0),
                 *(c for row in others for c in (figure(row["margin"], 0), _ratio(row))),
             ]
-        rows.append([_holder(first["member"], first.get("account")), *cells, _incomplete(first)])
-    layout = table([kind.capitalize(), *headings, ""], rows)
+        rows.append([holder(first["member"], first.get("account")), *cells, _incomplete(first)])
+    headings = [kind.capitalize(), *headings, ""]
+    layout: RenderableType = table(headings, rows)
+    if count > _MOST_ABREAST:
+        marked = ([f"{row[0]} {row[-1]}".strip(), *row[1:-1]] for row in rows)
+        first_page, *pages = paged(headings[:-1], marked, together=2)
+        layout = Group(first_page, *(part for page in pages for part in ("", page)))
     if holders <= most:
         return layout
     return Group(
@@ -106,15 +109,11 @@ def _incomplete(row: dict[str, Any]) -> str:
     return f"{row['incomplete']:,} incomplete" if row["incomplete"] else ""
 
 
-def _holder(member: str | None, account: str | None) -> str:
-    return "/".join(filter(None, [member, account]))
-
-
 def _explanation(result: Margins, explained: Explanation) -> Iterator[RenderableType]:
     own = result.accounts.filter(
         pl.col("member").eq_missing(explained.member), account=explained.account
     )
-    title = f"Account {_holder(explained.member, explained.account)} under {explained.method}"
+    title = f"Account {holder(explained.member, explained.account)} under {explained.method}"
     yield Text(printable(title + " (incomplete)" * (not own["complete"].all())), style="bold")
     yield from _losses(explained)
     rows = [
@@ -123,38 +122,24 @@ def _explanation(result: Margins, explained: Explanation) -> Iterator[Renderable
     ]
     rows.append(["", "margin", "", figure(explained.margin)])
     headings = ["Underlying", "Item", "", "Amount"]
-    taken = sum(_width(row[n] for row in [headings, *rows]) + _GAP for n in (0, 1, 3))
-    for row in rows:
-        row[2] = textwrap.fill(row[2], max(_WIDTH - taken, 20), break_long_words=False)
-    yield table(headings, rows, labels=3)
+    yield table(headings, wrapped(headings, rows, 2), labels=3)
 
 
 def _losses(explained: Explanation) -> Iterator[RenderableType]:
     """Yield the losses by scenario, in as many tables as it takes to fit a terminal."""
-    labels = ["Loss by scenario (* worst)"]
-    labels += [f"{number:>2} {name}" for number, name in enumerate(explained.scenarios, 1)]
-    pages: list[list[list[str]]] = []
-    for name, losses in explained.losses.items():
-        column = [name, *map(figure, losses)]
+    columns = [[f"{number:>2} {name}" for number, name in enumerate(explained.scenarios, 1)]]
+    for losses in explained.losses.values():
+        columns.append(list(map(figure, losses)))
         if max(losses) > 0:
-            worst = 1 + losses.index(max(losses))
-            column[worst] = f"* {column[worst]}"
-        if not pages or sum(_width(c) + _GAP for c in pages[-1]) + _width(column) > _WIDTH:
-            pages.append([labels])
-        pages[-1].append(column)
-    for page in pages:
-        headings, *rows = zip(*page, strict=True)
-        yield table(headings, rows)
-
-
-def _width(cells: Iterable[str]) -> int:
-    return max(map(cell_len, cells))
+            worst = losses.index(max(losses))
+            columns[-1][worst] = f"* {columns[-1][worst]}"
+    yield from paged(["Loss by scenario (* worst)", *explained.losses], zip(*columns, strict=True))
 
 
 def _what_if(changes: pl.DataFrame) -> RenderableType:
     rows = (
         [
-            _holder(row["member"], row["account"]),
+            holder(row["member"], row["account"]),
             row["method"],
             *(figure(row[name]) for name in ("before", "after", "change")),
             _incomplete(row),

@@ -1,0 +1,1 @@
+"""Back tests: each day's margins against the next day's losses."""

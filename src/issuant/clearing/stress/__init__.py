@@ -1,0 +1,1 @@
+"""Stress tests: one day's positions under past or chosen moves."""
