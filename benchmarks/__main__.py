@@ -7,7 +7,7 @@ from pathlib import Path
 
 from issuant.numerics.executor import available_cores
 
-SUITES = ["note", "margin"]
+SUITES = ["note", "margin", "warrant", "annuity", "backtest"]
 
 
 def processor() -> str:

@@ -56,7 +56,7 @@ def test_tables_show_greeks_in_desk_units():
         ("Rate", "basis point", greeks["rate_sensitivity"]["USD"] / 10_000),
     ]:
         assert unit in rows[label]
-        assert float(rows[label].split()[-2]) == pytest.approx(value, rel=1e-6)
+        assert float(rows[label].split()[-1]) == pytest.approx(value, rel=1e-6)
 
 
 def test_periods_are_listed_and_saved(tmp_path):

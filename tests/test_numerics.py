@@ -43,10 +43,12 @@ def test_moments_add_up_and_controls_match_a_regression():
     samples = np.vstack([1e6 + [3, -1] @ controls + random.normal(size=1000), controls])
     moments = Moments.of(samples[:, :300]) + Moments.of(samples[:, 300:])
     assert moments.estimate(0).standard_error == pytest.approx(stats.sem(samples[0]))
-    fit, residual, *_ = np.linalg.lstsq(np.vstack([np.ones(1000), controls]).T, samples[0])
+    design = np.vstack([np.ones(1000), controls]).T
+    fit, residual, *_ = np.linalg.lstsq(design, samples[0])
     controlled = moments.controlled(0, [1, 2], np.zeros(2))
     assert controlled.value == pytest.approx(fit[0], abs=1e-8)
-    assert controlled.standard_error == pytest.approx(np.sqrt(residual[0] / 997 / 1000))
+    intercept_variance = residual[0] / 997 * np.linalg.inv(design.T @ design)[0, 0]
+    assert controlled.standard_error == pytest.approx(np.sqrt(intercept_variance))
 
 
 def test_regression_survives_collinear_features_and_no_samples():

@@ -62,7 +62,8 @@ def test_no_vol_of_vol_away_from_the_long_run_variance():
     volatility = math.sqrt(0.04 + 0.21 * (1 - math.exp(-3)) / 3)
     expected = issuant.price(option(), market_of(volatility=volatility)).value
     assert issuant.price(option(), market).value == pytest.approx(expected, abs=1e-10)
-    assert_near(issuant.price(option(), market, method="monte-carlo", steps_per_year=12), expected)
+    coarse = {"method": "monte-carlo", "steps_per_year": 12, "variance_reduction": "none"}
+    assert_near(issuant.price(option(), market, **coarse), expected)
 
 
 @pytest.mark.parametrize("method", ["exact", "monte-carlo"])

@@ -36,3 +36,16 @@ def independent_groups(matrix: Floats) -> list[list[int]]:
         groups = [group for group in groups if group not in linked]
         groups.append(sorted([variable, *(member for group in linked for member in group)]))
     return groups
+
+
+def common_move_first(matrix: Floats) -> Floats:
+    """Return a reflection of independent normals after which the first sets the variables' sum.
+
+    It goes before `lower_factor`, and leaves the law as it is.
+    """
+    direction = lower_factor(matrix).sum(axis=0)
+    mirror = direction.copy()
+    mirror[0] += np.linalg.norm(direction)
+    if (size := mirror @ mirror) < _ROUNDING:
+        return np.eye(len(matrix))
+    return np.asarray(2 * np.outer(mirror, mirror) / size - np.eye(len(matrix)))

@@ -41,11 +41,12 @@ class Controls:
         room = min(_MOST_CONTROLS, sampling.paths // _PATHS_PER_CONTROL)
         if any(isinstance(o, DaysInRange) for o in base.payoff.observations.values()):
             return cls._straight_note(base, min(room, len(base.payoff.periods)))
-        scenarios, means = [], []
-        for scenario, flows in [*_relatives(base), *_level_controls(base)][:room]:
-            scenarios.append(scenario)
-            means.append(flows @ scenario.discount_factors)
-        return cls(np.array(means), tuple(scenarios))
+        found = list(_relatives(base))
+        # Where Sobol points set every step, they leave the plain controls nothing to remove.
+        if not (found and sampling.scrambles) or base.model.has_schemes:
+            found += _level_controls(base)
+        means = [flows @ scenario.discount_factors for scenario, flows in found[:room]]
+        return cls(np.array(means), tuple(scenario for scenario, _ in found[:room]))
 
     @classmethod
     def _straight_note(cls, base: Scenario, count: int) -> "Controls":

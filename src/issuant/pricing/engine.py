@@ -92,7 +92,9 @@ def _run(base: Scenario, settings: Settings, progress: Progress, cautions: list[
         cautions.extend(f"{'.'.join(key)} is left out: it has no formula" for key in missing)
         return replace(outcome, greeks=found)
 
-    return _by_simulation(base, possible(greeks.simulated_sizes(base)), settings, progress)
+    from issuant.pricing.monte_carlo import bump_sizes
+
+    return _by_simulation(base, possible(bump_sizes(base, settings)), settings, progress)
 
 
 def _takes_grid(base: Scenario, settings: Settings) -> bool:

@@ -14,7 +14,7 @@ from issuant.numerics.moments import Estimate
 from issuant.pricing import shocks
 from issuant.pricing.calling import decision_dates, train_rule
 from issuant.pricing.controls import Controls
-from issuant.pricing.greeks import Bump
+from issuant.pricing.greeks import Bump, BumpSizes, simulated_sizes
 from issuant.pricing.outcome import NoteOutcome, Outcome
 from issuant.pricing.sampler import FIRST_CONTROL, GIVEN_UP, STRAIGHT, VALUE, Sampler, Sums
 from issuant.pricing.sampling import Sampling
@@ -55,6 +55,13 @@ def _more_paths(trial: Outcome, excess: float) -> int:
         )
     growth = min(max(excess**1.5, 2), _MOST_GROWTH) if sobol else 1.1 * excess**2
     return min(math.ceil(paths * growth), MOST_PATHS)
+
+
+def bump_sizes(base: Scenario, settings: Settings) -> BumpSizes:
+    """Return the usual bumps, or smaller ones where their bias would outweigh the error."""
+    payoff, sizes = base.payoff, simulated_sizes(base)
+    jumps = payoff.periods or payoff.exercise
+    return sizes.scaled(0.2) if "sobol" in _techniques(base, settings) and not jumps else sizes
 
 
 def _techniques(base: Scenario, settings: Settings) -> tuple[str, ...]:

@@ -80,7 +80,8 @@ class Simulation:
         self._scenarios = scenarios
         self._steps = grid.times.size - 1
         self._stepper = scenarios[0].model.stepper(grid.times, scheme)
-        self._shocks = Shocks(grid, self._stepper.factors, scenarios[0].payoff.bridge)
+        bridged, assets = scenarios[0].payoff.bridge, scenarios[0].model.assets
+        self._shocks = Shocks(grid, self._stepper.factors, bridged, assets.correlation)
         self.state_size = self._stepper.initial_state.size
         self._decision_steps = [grid.steps[day] for day in decision_dates]
         shared: dict[object, Observer] = {}  # A payoff and its controls often observe alike.

@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from issuant.numerics import bridge, sobol
-from issuant.numerics.arrays import Integers, Singles, aligned_singles
+from issuant.numerics.arrays import Floats, Integers, Singles, aligned_singles
+from issuant.numerics.correlation import common_move_first
 from issuant.numerics.normals import NormalStream
 from issuant.pricing.sampling import Block
 from issuant.pricing.time_grid import TimeGrid
@@ -28,8 +29,9 @@ The array has an even number of steps, as normals come in pairs; a spare last on
 class Shocks:
     """A way to draw for a time grid. It keeps no block's state, so threads may share it."""
 
-    def __init__(self, grid: TimeGrid, factors: int, bridged: bool) -> None:
+    def __init__(self, grid: TimeGrid, factors: int, bridged: bool, correlation: Floats) -> None:
         self._grid, self._factors, self._bridged = grid, factors, bridged
+        self._correlation = correlation
 
     def for_block(self, block: Block) -> Draw:
         """Return what fills a block's runs, which must be asked for in order."""
@@ -61,6 +63,8 @@ class Shocks:
         if self._bridged and count > 1:
             points = self._bridge @ points.reshape(count, -1)
         coarse = points.reshape(count, self._factors, lanes)
+        if (assets := len(self._correlation)) > 1:
+            coarse[:, :assets] = self._reflection @ coarse[:, :assets]
         if count == times.size - 1:
             return lambda normals, first, steps: np.copyto(
                 normals[:steps], coarse[first : first + steps]
@@ -89,6 +93,11 @@ class Shocks:
         """Turns Sobol normals into the standard normals of the spans between knots."""
         times = self._grid.times[self._knots]
         return (bridge.bridge_matrix(times) / np.sqrt(np.diff(times))[:, None]).astype(np.float32)
+
+    @cached_property
+    def _reflection(self) -> Singles:
+        """Gives the evenest Sobol coordinate to the move that the assets make together."""
+        return common_move_first(self._correlation).astype(np.float32)
 
     @cached_property
     def _filling(self) -> tuple[Integers, Singles]:

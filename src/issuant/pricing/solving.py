@@ -84,7 +84,7 @@ class Search:
         if between:
             for end in between:
                 self._miss(end)
-            return sum(between) / 2 if start is None else start
+            return min(between, key=lambda end: abs(end - (start or 0)))
         if start is None:
             start = next(filter(self._allowed, _GUESSES), _GUESSES[0])
         self._miss(start)
