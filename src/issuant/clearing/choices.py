@@ -2,7 +2,17 @@
 
 from typing import Literal, TypeAlias
 
-MethodName: TypeAlias = Literal["span", "beta", "tims", "strategy"]
+MethodName: TypeAlias = Literal[
+    "span",
+    "beta",
+    "beta-plus",
+    "tims",
+    "strategy",
+    "delta-gamma",
+    "delta-gamma-diagonal",
+    "sector",
+    "simulation",
+]
 Level: TypeAlias = Literal["clearing", "maintenance", "initial"]
 AccountType: TypeAlias = Literal["speculator", "hedger", "member"]
 

@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import polars as pl
@@ -50,12 +51,12 @@ def day_from_rulebook(prices: DayPrices, level: Level) -> Day:
     rules, day = prices.rules, prices.day
     ratio, published = rules.ratio(level), rules.parameters_date
 
-    def strategy() -> Method:
-        from issuant.clearing.strategy import Strategy  # Only it waits for SciPy's solver.
-
-        return Strategy(prices, level)
+    def make(module: str, name: str, scale: float | Level) -> Method:
+        method: Method = getattr(import_module(f"issuant.clearing.{module}"), name)(prices, scale)
+        return method
 
     shown = {"parameters_date", "rate", "index", "exchange_rates", "scan", "offsets"}
+    shown |= {"beta_plus", "simulation"}
     amounts = {
         code: {key: figure.get(level) for key, figure in product.strategy if figure}
         for code, product in rules.products.items()
@@ -80,7 +81,13 @@ def day_from_rulebook(prices: DayPrices, level: Level) -> Day:
             "span": partial(span_of, prices, ratio),
             "beta": partial(beta_of, prices, ratio),
             "tims": partial(tims_of, prices, ratio),
-            "strategy": strategy,
+            # Only these wait for SciPy's solver or its sparse matrices.
+            "strategy": partial(make, "strategy", "Strategy", level),
+            "beta-plus": partial(make, "beta_plus", "BetaPlus", ratio),
+            "delta-gamma": partial(make, "rivals.delta_gamma", "full_model_of", ratio),
+            "delta-gamma-diagonal": partial(make, "rivals.delta_gamma", "diagonal_model_of", ratio),
+            "sector": partial(make, "rivals.sector", "Sectors", ratio),
+            "simulation": partial(make, "rivals.simulation", "Simulation", ratio),
         },
     )
 

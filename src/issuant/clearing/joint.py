@@ -3,17 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from issuant.clearing import risk_arrays
 from issuant.clearing.book import Book
 from issuant.clearing.contracts import Remarks
 from issuant.clearing.joint_kernel import joint_pass
+from issuant.clearing.market_model import index_volatility, require_betas
 from issuant.clearing.method import Item, Reasons, Risks
 from issuant.clearing.prices import DayPrices
 from issuant.clearing.scenarios import Scenarios
 from issuant.clearing.underlyings import daily_range
-from issuant.errors import InputError
 from issuant.numerics.arrays import Flags, Floats, Records, record
 
 TIMS_GAIN_SHARE = 0.3
@@ -38,27 +37,15 @@ def beta_of(prices: DayPrices, ratio: float) -> "JointScan":
     underlying's variance is charged on its net delta, as if independent of all else.
     """
     rules = prices.rules
-    if rules.index is None:
-        raise InputError("this key is missing: the beta method needs an index", "clearing.index")
-    index = prices.underlyings[rules.index]
-    if index.volatility is None:
-        cause = "the beta method needs this, or the index's closes for the window before the date"
-        raise InputError(cause, f"clearing.underlyings.{rules.index}.volatility")
+    volatility = index_volatility(prices, "beta")
     reference, apart = prices.by_contract("reference_price"), prices.by_contract("in_index") == 0
-    ranges = prices.by_contract("beta") * daily_range(rules.scan, index.volatility) * reference
+    ranges = prices.by_contract("beta") * daily_range(rules.scan, volatility) * reference
     own_risks = prices.by_contract("residual_volatility") * daily_range(rules.scan, 1.0)
     own_risks *= reference * prices.by_contract("unit")
 
     problems, cautions = prices.remarks_for_scanning()
-    prices.about_underlyings(
-        problems,
-        np.isnan(ranges + own_risks) & ~apart,
-        "{name} has no beta and residual_volatility; set them in clearing.underlyings.{name}, or "
-        "give its closes and the index's",
-    )
-    charged = prices.by_contract("calendar_charge") > 0
-    risk_arrays.require_scan_range(prices, problems, apart | charged)
-    cautions.add(~apart & bool(index.caution), index.caution or "")
+    require_betas(prices, problems, cautions)
+    risk_arrays.require_scan_range(prices, problems, prices.by_contract("calendar_charge") > 0)
     ranges = np.where(apart, prices.by_contract("scan_range"), ranges)
     remarks = problems, cautions
     return JointScan(
@@ -94,10 +81,9 @@ class JointScan:
     ) -> None:
         self.problems, self.cautions = remarks
         self._names, self._scenarios, self._ratio = list(prices.underlyings), scenarios.names, ratio
-        frame = prices.contracts.frame
-        contracts = np.zeros(frame.height, _CONTRACT)
+        contracts = np.zeros(len(prices.contracts), _CONTRACT)
         contracts["underlying"] = prices.underlying
-        contracts["slot"] = frame.select(pl.struct("underlying", "month").rle_id()).to_numpy()[:, 0]
+        contracts["slot"] = prices.slot
         contracts["delta"] = risk_arrays.composite_deltas(prices, ranges)
         contracts["option_value"] = prices.option_value
         contracts["minimum"] = prices.short_minimum

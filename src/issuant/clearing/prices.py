@@ -1,7 +1,8 @@
 """One day's contracts under a rulebook, each with its price, forward and volatility."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
@@ -16,6 +17,7 @@ from issuant.clearing.underlyings import figures_of
 from issuant.errors import InputError
 from issuant.market.calendars import Calendar
 from issuant.market.history import History
+from issuant.models.black_arrays import black_prices
 from issuant.numerics.arrays import Flags, Floats, Integers
 
 SETTLEMENTS = pl.Schema(
@@ -106,10 +108,45 @@ class DayPrices:
         """Whether the settlement is a price."""
         self._remark()
 
-    def by_contract(self, figure: str) -> Floats:
-        """Return one of `UnderlyingFigures` for each contract; NaN where it cannot be had."""
+    def by_underlying(self, figure: str) -> Floats:
+        """Return one of `UnderlyingFigures` for each underlying; NaN where it cannot be had."""
         values = [getattr(figures, figure) for figures in self.underlyings.values()]
-        return np.array(values, dtype=np.float64)[self.underlying]
+        return np.array(values, dtype=np.float64)
+
+    def by_contract(self, figure: str) -> Floats:
+        """Return that figure for each contract."""
+        return self.by_underlying(figure)[self.underlying]
+
+    def as_of(self, day: date, volatility: Floats) -> "DayPrices":
+        """Return the same contracts with another day's estimates, and these option volatilities."""
+        other = copy(self)
+        other.__dict__.pop("option_value", None)
+        other.estimated_on, other.volatility = day, volatility
+        other.underlyings = {
+            name: replace(
+                figures_of(name, self.rules, day, self.histories, own.reference_price),
+                close=own.close,
+                unit=own.unit,
+            )
+            for name, own in self.underlyings.items()
+        }
+        moved = (self.sign != 0) & (volatility != self.volatility) & ~np.isnan(volatility)
+        other.settlement = self.settlement.copy()
+        other.settlement[moved] = other.model_prices(np.flatnonzero(moved))
+        return other
+
+    @np.errstate(invalid="ignore")  # An expired option has a problem of its own, and no value.
+    def model_prices(self, rows: Integers) -> Floats:
+        """Return some options' prices by Black's formula."""
+        time = self.time[rows]
+        terms = self.sign[rows], self.forward[rows], self.strike[rows]
+        undiscounted = black_prices(*terms, self.volatility[rows] * np.sqrt(time))
+        return np.asarray(undiscounted * np.exp(-self.rules.rate * time))
+
+    @cached_property
+    def slot(self) -> Integers:
+        """Each contract's number among the distinct pairs of underlying and month."""
+        return self._column(pl.struct("underlying", "month").rle_id()).astype(np.int64)
 
     def about_underlyings(self, remarks: Remarks, which: Flags, text: str) -> None:
         """Remark on some contracts, putting each one's underlying in place of {name}."""

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
+from functools import cache
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -20,12 +21,14 @@ from issuant.market.fields import (
     Rate,
     TenorText,
     Volatility,
+    Whole,
     fraction_within,
     to_fraction,
 )
 from issuant.market.terms import Terms
 
 Share = Annotated[float, BeforeValidator(fraction_within(0, 1))]
+Decay = Annotated[float, Field(lt=1), BeforeValidator(fraction_within(0.5, 1))]
 _ALWAYS = datetime.date(FIRST_YEAR, 1, 1)
 _LEVELS = ("clearing", "maintenance", "initial")
 
@@ -66,6 +69,32 @@ class Scan(Terms):
     """The share of an extreme move's loss that counts."""
 
 
+class BetaPlusRules(Terms):
+    """The parameters of `beta-plus`. The defaults were settled on data up to 2012."""
+
+    decay: Decay = 0.94
+    """What a day weighs against the next, in the volatility that rises quickly."""
+    long_run: TenorText = "1Y"
+    """How far back the long-run volatility looks."""
+    floor: Annotated[float, BeforeValidator(fraction_within(0, 2))] = 0.8
+    """The share of the long-run volatility that an estimate never falls below."""
+    steps: Annotated[Whole, Field(ge=3, le=300)] = 24
+    """The prices scanned on each side."""
+    minimum: Annotated[float, BeforeValidator(fraction_within(0, 0.2))] = 0.001
+    """The least risk of one short option, as a share of its underlying's value."""
+
+
+class SimulationRules(Terms):
+    """The parameters of `simulation`."""
+
+    window: TenorText = "5Y"
+    """How far back its days are drawn from."""
+    decay: Decay = 0.94
+    """What a day weighs against the next, in the volatility that returns are filtered by."""
+    scenarios: Annotated[Whole, Field(ge=1000, le=100_000)] = 10_000
+    seed: Annotated[Whole, Field(ge=0)] = 0
+
+
 class Levels(Terms):
     """What each level multiplies the clearing level's risk by. The defaults are TAIFEX's."""
 
@@ -89,6 +118,13 @@ class UnderlyingRules(Terms):
     """Annual."""
     in_index: Annotated[bool, Field(strict=True)] = True
     """False for gold or rates, which `beta` margins outright."""
+    sector: Name | None = None
+    """What the `sector` method scans it with; by default nothing else."""
+
+
+@cache
+def _unwritten() -> UnderlyingRules:
+    return UnderlyingRules()
 
 
 class StrategyRules(Terms):
@@ -158,6 +194,8 @@ class Rulebook(Terms):
     """The holidays that postpone those expiries."""
     calendars: CalendarTable = Field(default_factory=dict)
     scan: Scan = Field(default_factory=Scan)
+    beta_plus: BetaPlusRules = Field(default_factory=BetaPlusRules)
+    simulation: SimulationRules = Field(default_factory=SimulationRules)
     levels: Levels = Field(default_factory=Levels)
     underlyings: dict[Name, UnderlyingRules] = Field(default_factory=dict)
     products: Annotated[dict[Name, Product], Field(min_length=1)]
@@ -185,7 +223,7 @@ class Rulebook(Terms):
 
     def rules_of(self, underlying: str) -> UnderlyingRules:
         """Return an underlying's rules, which need not be written down."""
-        return self.underlyings.get(underlying) or UnderlyingRules()
+        return self.underlyings.get(underlying) or _unwritten()
 
     def ratio(self, level: Level) -> float:
         """Return what a level multiplies the risk by."""

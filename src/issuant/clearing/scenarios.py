@@ -41,6 +41,23 @@ class Scenarios:
         )
 
     @classmethod
+    def fine(cls, scan: Scan, steps: int) -> "Scenarios":
+        """Return SPAN's scenarios with `steps` prices each way, in place of three."""
+        sides = {"up": 1, "down": -1} if scan.volatility else {"unchanged": 0}
+        cells = [(step, side) for step in range(-steps, steps + 1) for side in sides]
+        return cls(
+            (*(f"price {n:+}/{steps}, volatility {side}" for n, side in cells), *SPAN_NAMES[-2:]),
+            np.array([n / steps for n, _ in cells] + [scan.extreme, -scan.extreme]),
+            np.array([sides[side] * scan.volatility for _, side in cells] + [0, 0]),
+            np.array([1.0] * len(cells) + [scan.extreme_weight] * 2),
+        )
+
+    @classmethod
+    def still(cls) -> "Scenarios":
+        """Return the one in which only time passes."""
+        return cls(("unchanged",), np.zeros(1), np.zeros(1), np.ones(1))
+
+    @classmethod
     def tims(cls) -> "Scenarios":
         """Return the ten points of TIMS."""
         fifths = [*range(-5, 0), *range(1, 6)]

@@ -14,9 +14,14 @@ FEWEST_RETURNS = 10
 _LONGEST_HOLIDAY = timedelta(days=14)
 
 
+def deviations_within(scan: Scan) -> float:
+    """Return how many deviations a normal move stays within, at the scan's confidence."""
+    return NormalDist().inv_cdf((1 + scan.confidence) / 2)
+
+
 def daily_range(scan: Scan, annual: float) -> float:
     """Return the relative move that an annual volatility stays within, on a confident day."""
-    return NormalDist().inv_cdf((1 + scan.confidence) / 2) * annual / sqrt(DAYS_IN_YEAR)
+    return deviations_within(scan) * annual / sqrt(DAYS_IN_YEAR)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,6 +26,7 @@ _STOCK_HEADINGS = {
     "multiplier": ("shares", "標準型證券股數"),
     "price_scan": (),
     "a": (),
+    "sector": ("industry", "產業別"),
 }
 
 
@@ -84,16 +85,17 @@ def _stock_products(source: TableSource, defaults: dict[str, Any]) -> Iterator[d
     for shares in numbers[1:]:
         table.refuse(~shares.is_between(0, 1, "none"), shares.name, "must be a share, like 13.5%")
     names = table.text("underlying")
-    first_scan = pl.col("price_scan").drop_nulls().first().over("underlying")
-    differs = pl.DataFrame([names, numbers[1]]).select(pl.col("price_scan") != first_scan)
-    table.refuse(differs.to_series(), "price_scan", "differs from an earlier row on its underlying")
-    for code, name, kind, multiplier, price_scan, a in zip(
-        codes, names, kinds, *numbers, strict=True
+    sectors = table.text("sector", optional=True)
+    for column in (numbers[1], sectors):
+        first = pl.col(column.name).drop_nulls().first().over("underlying")
+        differs = pl.DataFrame([names, column]).select(pl.col(column.name) != first).to_series()
+        table.refuse(differs, column.name, "differs from an earlier row on its underlying")
+    for code, name, kind, sector, multiplier, price_scan, a in zip(
+        codes, names, kinds, sectors, *numbers, strict=True
     ):
         product = defaults.get(kind, {}) | {"type": kind, "underlying": name}
         product |= {"multiplier": multiplier} if multiplier else {}
         product |= {"strategy": {"a" if kind == "option" else "margin": a}} if a else {}
-        underlying = defaults.get("underlying", {}) | (
-            {"price_scan": price_scan} if price_scan else {}
-        )
+        own = {"price_scan": price_scan, "sector": sector}
+        underlying = defaults.get("underlying", {}) | {k: v for k, v in own.items() if v}
         yield {"products": {code: product}, "underlyings": {name: underlying}}

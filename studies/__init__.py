@@ -1,0 +1,1 @@
+"""Studies on data that is not in the repository."""

@@ -1,0 +1,1 @@
+"""The margin methods on Taiwan's stocks and index options."""
