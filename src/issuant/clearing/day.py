@@ -20,6 +20,10 @@ from issuant.clearing.span.parameters import SpanParameters
 from issuant.errors import InputError, suggestion
 
 _STALE = datetime.timedelta(days=365)
+_GROSS = (
+    "the SPAN file is marked for gross margining, but each account is netted here, so a margin "
+    "may be too low; put positions that must not net in separate accounts"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,5 +135,6 @@ def day_from_span_file(parameters: SpanParameters, level: Level, currency: str |
             }
             for code, commodity in commodities.items()
         },
+        cautions=(_GROSS,) * parameters.is_gross,
         makers={"span": span},
     )

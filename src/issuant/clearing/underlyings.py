@@ -11,7 +11,7 @@ from issuant.market.history import DAYS_IN_YEAR, History, annual_volatility, mar
 from issuant.market.schedules import Tenor
 
 FEWEST_RETURNS = 10
-_LONGEST_HOLIDAY = timedelta(days=14)
+LONGEST_HOLIDAY = timedelta(days=14)
 
 
 def deviations_within(scan: Scan) -> float:
@@ -107,7 +107,7 @@ def _estimates(window: History, index: History | None) -> dict[str, float]:
 
 def _short_history(name: str, window: History, start: date, day: date) -> str | None:
     first, last = window.days[[0, -1]].tolist()
-    if first - start > _LONGEST_HOLIDAY or day - last > _LONGEST_HOLIDAY:
+    if first - start > LONGEST_HOLIDAY or day - last > LONGEST_HOLIDAY:
         return f"the estimates for {name} rest on closes from {first} to {last} only"
     return None
 

@@ -1,6 +1,6 @@
 """Margins as a person reads them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -29,7 +29,7 @@ def show_margins(result: Margins) -> RenderableType:
     for section in sections or _overview(result):
         parts += ["", section]
     if result.skipped:
-        parts += ["", _skipped(result)]
+        parts += ["", show_skipped(result.skipped)]
     return Group(*parts)
 
 
@@ -44,11 +44,12 @@ def _overview(result: Margins) -> Iterator[RenderableType]:
         yield _by(result, result.members, "member", _MOST_ROWS)
     headings = ["Total", "Accounts", "Risk", "Net option value", "Margin"]
     compared = len(result.methods) > 1
+    decimals = 2 if max(map(len, result.methods)) <= len("beta-plus") else 0
     rows = (
         [
             row["method"],
             f"{row['accounts']:,}",
-            *_amounts(row),
+            *_amounts(row, decimals),
             *[_ratio(row)] * compared,
             _incomplete(row),
         ]
@@ -95,8 +96,8 @@ def _by(result: Margins, frame: pl.DataFrame, kind: str, most: int) -> Renderabl
     )
 
 
-def _amounts(row: dict[str, Any]) -> list[str]:
-    return [figure(row[name]) for name in ("risk", "net_option_value", "margin")]
+def _amounts(row: dict[str, Any], decimals: int = 2) -> list[str]:
+    return [figure(row[name], decimals) for name in ("risk", "net_option_value", "margin")]
 
 
 def _ratio(row: dict[str, Any]) -> str:
@@ -149,11 +150,13 @@ def _what_if(changes: pl.DataFrame) -> RenderableType:
     return table(["Account", "Method", "Before", "After", "Change", ""], rows, labels=2)
 
 
-def _skipped(result: Margins) -> RenderableType:
+def show_skipped(skipped: Sequence[Mapping[str, Any]]) -> RenderableType:
+    """List the positions that were left out."""
     rows = [
         [str(row["line"] or ""), row["account"], row["contract"] or "", row["cause"]]
-        for row in result.skipped[:_MOST_ROWS]
+        for row in skipped[:_MOST_ROWS]
     ]
-    layout = table(["Line", "Account", "Left out", "Cause"], rows, labels=4)
-    more = len(result.skipped) - len(rows)
+    headings = ["Line", "Account", "Left out", "Cause"]
+    layout = table(headings, wrapped(headings, rows, 3), labels=4)
+    more = len(skipped) - len(rows)
     return Group(layout, Text(f"And {more:,} more; --json gives all.")) if more else layout

@@ -15,11 +15,12 @@ from issuant.clearing.backtest.overnight import Overnight, overnight
 from issuant.clearing.backtest.result import Backtest
 from issuant.clearing.backtest.tally import AMOUNTS, COUNTS, Tally, with_rates
 from issuant.clearing.choices import MethodName
-from issuant.clearing.daily_cautions import DailyCautions
 from issuant.clearing.engine import naming
 from issuant.clearing.grouping import interleaved, sum_by
 from issuant.clearing.prices import ClearingData, DayPrices
+from issuant.clearing.repeated_cautions import RepeatedCautions
 from issuant.clearing.settings import BacktestSettings
+from issuant.clearing.underlyings import LONGEST_HOLIDAY
 from issuant.errors import InputError
 from issuant.numerics.executor import threads
 from issuant.pricing.settings import Progress
@@ -37,7 +38,7 @@ def run_backtest(
     """Margin each day by each method, and compare with the loss to the next day."""
     days = _days(data, holdings, settings)
     tallies = {name: Tally(len(holdings.accounts)) for name in settings.method}
-    dates, causes, expired, daily = [], [], dict[str, None](), DailyCautions()
+    dates, causes, expired, doubts = [], [], dict[str, None](), RepeatedCautions()
 
     def test(pair: tuple[DayPrices, DayPrices]) -> Overnight:
         return overnight(holdings.on(pair[0].day), *pair, settings)
@@ -49,7 +50,7 @@ def run_backtest(
             dates.append((night.day, night.next_day, night.index_move))
             causes += night.causes
             expired |= dict.fromkeys(night.expired)
-            daily.add(night.day, night.cautions)
+            doubts.add(str(night.day), night.cautions)
             if progress:
                 progress("days", len(dates), len(days) - 1)
 
@@ -62,7 +63,7 @@ def run_backtest(
         why = "{1}: {2}".format(*causes[0]) if causes else "every position is flat or has expired"
         raise InputError(f"no account can be tested from {days[0]} to {days[-2]}; {why}")
 
-    cautions = [*_about_days(data, holdings, days, settings), *daily.texts()]
+    cautions = [*_about_days(data, holdings, days, settings), *doubts.texts("on", "days")]
     if expired:
         text = "contracts are settled at expiry, and not rolled"
         cautions.append(naming(text, expired, len(expired)))
@@ -112,6 +113,8 @@ def _about_days(
         yield f"the positions start on {holdings.dates[0]}"
     if days[-1] <= settings.end:
         yield f"the prices end on {days[-1]}, which has no next day and is not tested"
+    if gaps := [f"{a} to {b}" for a, b in pairwise(days) if b - a > LONGEST_HOLIDAY]:
+        yield naming("a loss spans a gap in the prices", gaps, len(gaps))
     if index := data.histories.get(data.rules.index or ""):
         skipped = sorted({d for d in index.days.tolist() if days[0] < d < days[-1]} - set(days))
         if skipped:

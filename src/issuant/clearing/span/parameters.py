@@ -98,6 +98,8 @@ class SpanParameters:
     conversions: Mapping[tuple[str, str], float] = field(default_factory=dict)
     """What one unit of the first currency is worth in the second."""
     account_type: str | None = None
+    is_gross: bool = False
+    """Whether the clearing house margins long and short positions without netting them."""
 
     def sorted(self) -> "SpanParameters":
         """Put the contracts in the order that the kernel needs."""

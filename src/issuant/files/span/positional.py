@@ -33,4 +33,5 @@ def read_positional(stream: IO[bytes], wanted: Wanted) -> SpanParameters:
         offsets=rules.offsets(),
         conversions=rules.conversions,
         account_type=wanted.account_type or "speculator",
+        is_gross=rules.header.is_gross,
     )

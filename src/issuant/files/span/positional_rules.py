@@ -26,6 +26,7 @@ class Header:
     date: datetime.date
     caps_option_value: bool
     is_initial: bool
+    is_gross: bool
 
 
 class Rules:
@@ -54,7 +55,10 @@ class Rules:
         if self.header:
             raise line.fault(1, 2, "this is a second header; Issuant reads one file at a time")
         self.header = Header(
-            business_date(line.text(9, 16)), line.text(39) == "Y", line.text(75) == "I"
+            business_date(line.text(9, 16)),
+            caps_option_value=line.text(39) == "Y",
+            is_initial=line.text(75) == "I",
+            is_gross=line.text(38).upper() not in ("", "N", "Y"),  # CME's own files have Y.
         )
 
     def _read_conversion(self, line: Line) -> None:

@@ -21,7 +21,7 @@ from issuant.files.span.common import (
     business_date,
 )
 from issuant.files.span.xml_contracts import FAMILIES, Families
-from issuant.files.span.xml_elements import Element, number, text
+from issuant.files.span.xml_elements import Element, flag, number, text
 
 
 def read_xml(stream: IO[bytes], wanted: Wanted) -> SpanParameters:
@@ -62,6 +62,7 @@ def read_xml(stream: IO[bytes], wanted: Wanted) -> SpanParameters:
             for rate in organisation.iterfind("curConv")
         },
         account_type=rules.account_type,
+        is_gross=not flag(organisation, "isNetMargin", default=True),
     )
 
 
