@@ -194,3 +194,23 @@ def test_a_given_initial_level_needs_no_fixing():
 def test_contradictions_are_refused_by_key(trade, message):
     with pytest.raises(issuant.InputError, match=message):
         issuant.price(trade, MARKET)
+
+
+@pytest.mark.parametrize("volatility", [0, 1e-7])
+@pytest.mark.parametrize("every", ["1Y", "1M", "1D"])
+def test_a_high_water_mark_without_volatility_follows_the_forward(every, volatility):
+    trade = annuity("high-water-mark", 2, every=every)
+    result = issuant.price(trade, market_of(0.05, volatility=volatility), method="exact")
+    assert result.value == pytest.approx(100, abs=1e-5)
+
+
+def test_decrements_under_an_unknown_heading_are_not_dropped(tmp_path):
+    def value(text):
+        (tmp_path / "rates.csv").write_text(text)
+        trade = annuity(years=2, floor=0, decrements=tmp_path / "rates.csv")
+        return issuant.price(trade, MARKET).value
+
+    with_notes = value("year,age,Mortality rate,source\n1,65,10%,made up\n")
+    assert with_notes == value("year,death_rate\n1,0.1\n")
+    with pytest.raises(issuant.InputError, match=r"column penalty: .* name it surrender_charge"):
+        value("year,death_rate,surrender_rate,penalty\n1,1%,20%,7%\n")

@@ -238,3 +238,22 @@ def test_a_called_note_is_over_and_a_daily_barrier_needs_its_past():
 def test_contradictions_are_refused_by_key(trade, message):
     with pytest.raises(issuant.InputError, match=message):
         issuant.price(trade, several([0.2, 0.3]))
+
+
+@pytest.mark.parametrize(
+    ("market", "breached", "message"),
+    [
+        (running("2025-08-01", 90, 90, 50), False, "S0's fixing on 2025-07-15, 50, is below"),
+        (several([0.2]), True, "watched only after 2025-01-15"),
+    ],
+)
+def test_a_breach_that_the_past_contradicts_is_refused(market, breached, message):
+    trade = autocallable(1, knock_in={"barrier": 0.6, "watch": "daily", "breached": breached})
+    with pytest.raises(issuant.InputError, match=rf"knock_in\.breached: .*{message}"):
+        issuant.price(trade, market)
+
+
+def test_triggers_may_step_down_to_exactly_zero():
+    trade = autocallable(1, every="1M", autocall={"trigger": 0.7, "step_down": 0.07})
+    value = issuant.price(trade, several([0.0], rate=0), paths=100).value
+    assert value == pytest.approx(100 + 8 / 12)

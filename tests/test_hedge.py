@@ -160,7 +160,8 @@ def test_the_summary_takes_the_larger_premium_out():
 def test_in_an_illiquid_market_only_the_illiquid_hedge_replicates():
     # A long calendar life with a short term gives many trades in a quarter.
     table = warrants(spot=100.0, expiry=datetime.date(2028, 12, 19))
-    found = issuant.hedge(table, rho=0.1, every=[1, 8, 64], simulate=2000).simulated
+    with pytest.warns(issuant.IssuantWarning, match="its dates span"):
+        found = issuant.hedge(table, rho=0.1, every=[1, 8, 64], simulate=2000).simulated
     liquid, naive = found.filter(rho=0), found.filter(rho=0.1, hedger="black-scholes")
     knowing = found.filter(hedger="illiquid")
     assert (liquid["mean"].abs() < 4 * liquid["standard_error"]).all()
@@ -255,3 +256,29 @@ def test_a_real_warrant():
     table = warrants(**terms, term=1.0, volatility=0.5, rate=0.05)
     result = issuant.hedge(table, SHARED / "data/twse/warrant_underlyings.csv")
     assert result.errors["tracking_error"].to_list() == pytest.approx([0.061636, -0.8126], abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"multiplier": 0.1}, "columns are not read: multiplier"),
+        ({"term": 3.0}, r"W1's term, 3 years, is used; its dates span 0\.247"),
+    ],
+)
+def test_doubtful_warrants_draw_a_warning(changes, message):
+    with pytest.warns(issuant.IssuantWarning, match=message):
+        issuant.hedge(warrants(**changes), prices(), rho=0)
+
+
+def test_dividends_under_an_unknown_heading_are_not_dropped():
+    events = pl.DataFrame({"date": [DAYS[20]], "amount": 2.0, "stock": 0.1})
+    with pytest.raises(issuant.InputError, match=r"column amount: .* name it cash"):
+        issuant.hedge(warrants(), prices(), rho=0, dividends=events)
+
+
+@pytest.mark.parametrize(("strike", "quote"), [(1e4, 0.01), (100.0, 500.0)])
+def test_a_quote_that_no_rho_reaches_is_pointed_out(strike, quote):
+    table = warrants(strike=strike, market_price=quote, spot=100.0)
+    with pytest.warns(issuant.IssuantWarning) as caught:
+        issuant.hedge(table, rho=0, fit_rho=True)
+    assert any("do not determine rho" in str(each.message) for each in caught)

@@ -108,3 +108,27 @@ def test_the_command_finds_a_warrants_rho():
     )
     assert found["solution"] == pytest.approx(0.331, abs=0.001)
     assert 0 < found["valuation"]["delta"]["2344"] < 1
+
+
+@pytest.mark.parametrize(("field", "truth"), [("trade.initial", 21_000), ("trade.notional", 5e8)])
+def test_a_solution_far_from_the_start_is_reached(field, truth):
+    trade, market = annuity(floor=0, cap=0.1), market_of(volatility=0.2, spot=20_000)
+    target = issuant.price(trade, market, overrides={field: truth}).value
+    result = issuant.solve(trade, market, field=field, target=target)
+    assert result.solution == pytest.approx(truth, rel=1e-6)
+
+
+def test_a_lattices_rounding_is_not_taken_for_an_effect():
+    with pytest.raises(issuant.InputError, match="does not depend on this field"):
+        issuant.solve(
+            annuity(floor=0, cap=0.1, guarantee=1.2), MARKET, field="trade.buffer", target=90
+        )
+
+
+def test_the_tolerance_holds_at_the_solution():
+    trade = annuity("average", floor=0, participation=0.1)
+    result = issuant.solve(
+        trade, MARKET, field="trade.participation", target=100, paths=1024, tolerance=0.01
+    )
+    assert result.valuation.standard_error < 0.01
+    assert result.valuation.value == pytest.approx(100, abs=0.001)

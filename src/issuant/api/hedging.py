@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -73,7 +74,7 @@ def hedge(
     if ("market", "illiquidity", "rho") in changes:
         raise InputError("is set by the option rho", "market.illiquidity.rho")
     market = Document.open({"illiquidity": {"rho": 0}}, "market", changes)
-    rows = _read_warrants(warrants, Document.open({}, "trade", changes).fields)
+    rows, cautions = _read_warrants(warrants, Document.open({}, "trade", changes).fields)
     quoted = any(warrant.market_price for warrant in rows)
     if settings.fit_rho and not quoted:
         raise InputError("needs a market_price for at least one warrant", "fit_rho")
@@ -82,6 +83,7 @@ def hedge(
     lives = [None] * len(rows) if prices is None else _read_lives(rows, prices, dividends)
     cases = [Case(warrant, life) for warrant, life in zip(rows, lives, strict=True)]
     result = study(cases, Depth(**market.fields), settings, progress or silent)
+    result = replace(result, warnings=(*cautions, *result.warnings))
     warn(result.warnings)
     return result
 
@@ -93,16 +95,19 @@ def _tables(given: Any, option: str) -> list[tuple[str | None, Any]]:
         raise InputError(error.cause, option) from None
 
 
-def _read_warrants(source: Any, fixed: Mapping[str, object]) -> list[Warrant]:
-    rows, table = read_rows(
-        Path(source) if isinstance(source, str | os.PathLike) else source, Warrant, fixed
-    )
+def _read_warrants(source: Any, fixed: Mapping[str, object]) -> tuple[list[Warrant], list[str]]:
+    """Return the warrants, and the doubts about their table."""
+    source = Path(source) if isinstance(source, str | os.PathLike) else source
+    rows, table = read_rows(source, Warrant, fixed, strict=False)
     seen: set[str] = set()
     for row, warrant in enumerate(rows):
         if warrant.id in seen:
             raise table.error(row, "id", f"{warrant.id} is in the table twice")
         seen.add(warrant.id)
-    return rows
+    cautions = [caution for warrant in rows for caution in warrant.cautions()]
+    if unread := table.unread():  # One of them might have been the ratio or the exercise style.
+        cautions.append(f"{table.name}: these columns are not read: {', '.join(unread)}")
+    return rows, cautions
 
 
 def _read_lives(warrants: Sequence[Warrant], prices: Any, dividends: Any) -> Sequence[Life | None]:

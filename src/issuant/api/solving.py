@@ -80,6 +80,13 @@ def solve(
 
     ends = (question.between[0], question.between[1]) if question.between else None
     result = Search(value_at, question.field, question.target).solve(_start(inputs, path), ends)
+    while settings.tolerance and result.valuation.standard_error >= settings.tolerance:
+        # The paths were counted at the first trial, and the solution needs more.
+        trials = trials.model_copy(update={"tolerance": settings.tolerance})
+        spent = result.evaluations
+        value_at(result.solution)
+        result = Search(value_at, question.field, question.target).solve(result.solution, ends)
+        result = replace(result, evaluations=spent + 1 + result.evaluations)
     if settings.greeks:
         trials = trials.model_copy(update={"greeks": True})
         valuation = value_at(result.solution)

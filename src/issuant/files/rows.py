@@ -1,6 +1,7 @@
 """Tables whose rows are terms: dividends, decrements, warrants."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from typing import Any, TypeVar, get_args
 
@@ -18,7 +19,7 @@ _HEADINGS: Headings = {
     "stock": ("stock dividend",),
     "underlying": ("symbol", "ticker", "標的代號"),
     "year": ("policy year", "保單年度"),
-    "death_rate": ("death", "deaths", "mortality", "qx", "死亡率"),
+    "death_rate": ("death", "deaths", "mortality", "mortality rate", "qx", "死亡率"),
     "surrender_rate": ("surrender", "surrenders", "lapse", "lapse rate", "解約率"),
     "surrender_charge": ("charge", "解約費用率"),
     "id": ("code", "warrant", "權證代號"),
@@ -28,15 +29,22 @@ _HEADINGS: Headings = {
     "expiry": ("expiry date", "maturity", "到期日"),
     "term": ("term years",),
     "rate": ("risk free rate", "interest rate"),
-    "ratio": ("exercise ratio", "行使比例"),
+    "ratio": ("exercise ratio", "行使比例", "執行比例"),
 }
 _RIGHTS = {"call": "call", "c": "call", "認購": "call", "put": "put", "p": "put", "認售": "put"}
 
 
 def read_rows(
-    source: TableSource, kind: type[Row], fixed: Mapping[str, object] | None = None
+    source: TableSource,
+    kind: type[Row],
+    fixed: Mapping[str, object] | None = None,
+    *,
+    strict: bool = True,
 ) -> tuple[list[Row], Table]:
-    """Read each row as a `kind`, whose fields are the columns; `fixed` sets some for all rows."""
+    """Read each row as a `kind`, whose fields are the columns; `fixed` sets some for all rows.
+
+    If `strict`, an unknown column is refused when its numbers could be those of an absent one.
+    """
     fixed = fixed or {}
     fields = {name: field for name, field in kind.model_fields.items() if name not in fixed}
     required = [name for name, field in fields.items() if field.is_required()]
@@ -64,7 +72,25 @@ def read_rows(
             if (key := (error.key or "").rpartition(".")[2]) in fixed:
                 raise
             raise table.error(row, key, error.cause) from None
+    for heading in table.unread() if strict else ():
+        if names := [name for name in absent if _could_be(table, heading, name, rows[0])]:
+            raise InputError(
+                f"unknown column of numbers; name it {' or '.join(names)}, or remove it",
+                f"column {heading}",
+                table.name,
+            )
     return rows, table
+
+
+def _could_be(table: Table, heading: str, name: str, row: Terms) -> bool:
+    """Say whether a column holds numbers, not all 0, that a field of `row` would accept."""
+    try:
+        numbers = replace(table, aliases={heading: ()}).numbers(heading, optional=True).drop_nulls()
+        for number in numbers.unique():
+            type(row)(**dict(row) | {name: number})
+    except InputError:
+        return False
+    return float in _kinds(type(row).model_fields[name].annotation) and bool((numbers != 0).any())
 
 
 def _column(table: Table, name: str, field: FieldInfo) -> list[Any]:

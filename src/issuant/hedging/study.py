@@ -151,5 +151,7 @@ def _doubts(fits: Sequence[RhoFit]) -> Iterator[str]:
             f"the quotes on {', '.join(names)} cannot tell rho from volatility: each fitted rho "
             f"holds only if the table's volatilities are right"
         )
+    if names := [fit.underlying for fit in fits if fit.standard_error > max(fit.rho, 1)]:
+        yield f"the quotes on {', '.join(names)} do not determine rho; check prices and ratios"
     if names := [fit.underlying for fit in fits if fit.rho < 1e-6]:
         yield f"the quotes on {', '.join(names)} lie below Black-Scholes, so rho is at its bound, 0"

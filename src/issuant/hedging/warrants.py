@@ -63,6 +63,12 @@ class Warrant(Terms):
         """What the issuer must deliver."""
         return Leg(right=self.right, strike=self.strike, quantity=self.ratio)
 
+    def cautions(self) -> Iterator[str]:
+        """Yield a warning if the term is not about that of the dates, as one in months is not."""
+        years = (self.expiry - self.start).days / 365
+        if not math.isclose(self.years, years, rel_tol=0.25, abs_tol=0.01):
+            yield f"{self.id}'s term, {self.years:g} years, is used; its dates span {years:.3g}"
+
     def error(self, cause: str) -> InputError:
         """Return an error that names the warrant."""
         return InputError(cause, f"warrant {self.id}")

@@ -99,7 +99,9 @@ def law_of_maximum(steps: Sequence[tuple[float, float]]) -> Law:
         return Law(np.zeros(1), np.ones(1))
     # The lower half of the circle holds what falls below 0, so a step must not outreach it.
     top = max(top, *(abs(mean) + REACH * deviation for mean, deviation in steps))
-    gap, size = top / (_MAXIMUM_POINTS - 2), 3 * _MAXIMUM_POINTS
+    # Sharing mass between points is a walk of its own, and without volatility it passes the top.
+    spare = 2 + math.ceil(REACH * math.sqrt(len(steps)) / 2)
+    gap, size = top / (_MAXIMUM_POINTS - spare), 3 * _MAXIMUM_POINTS
     transforms = {step: fft.rfft(_step_masses(*step, gap, size)) for step in Counter(steps)}
     masses = np.ones(1)
     for step in reversed(steps):

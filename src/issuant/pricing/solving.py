@@ -13,9 +13,10 @@ from issuant.errors import InputError, IssuantError
 from issuant.pricing.valuation import Valuation
 
 _GUESSES = (0.1, 1.0, 0.01, 100.0, 0.0, -0.1)
-_STRIDES = 11  # Each is three times the last.
+_GROWTHS = (3,) * 10 + (10,) * 9  # Of each stride over the last: from 0.1, the walk passes 1e11.
 _EDGE_HALVINGS = 14
 _PEAK_TRIALS = 16
+_FLAT = 1e-8  # A lattice's value wanders by less than this share when a term has no effect.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,11 +53,11 @@ class Search:
         for _ in self._explore(origin, between):
             if self._brackets():
                 break
-        if len(self._tried) > 1 and np.ptp([self._miss(x) for x in self._tried]) <= self._noise(
-            origin
-        ):
+        brackets, span = self._brackets(), np.ptp([each.value for each in self._tried.values()])
+        flat = self._noise(origin) if brackets else _FLAT * abs(self._tried[origin].value)
+        if len(self._tried) > 1 and span <= flat:
             raise InputError("the value does not depend on this field", self._field)
-        if not (brackets := self._brackets()):
+        if not brackets:
             raise self._out_of_reach()
         low, high = min(brackets, key=lambda ends: abs(sum(ends) / 2 - origin))
         root = float(brentq(self._rounded_miss, low, high, xtol=1e-13 * (high - low), disp=False))
@@ -109,13 +110,13 @@ class Search:
         yield from self._climb()
 
     def _walk(self, inside: float, stride: float) -> Iterator[None]:
-        for _ in range(_STRIDES):
+        for growth in _GROWTHS:
             # Many ranges end at 0, and a walk should neither miss that end nor leap over it.
             outside = 0.0 if inside * (inside + stride) < 0 else inside + stride
             if not self._allowed(outside):
                 yield from self._to_edge(inside, outside)
                 return
-            inside, stride = outside, 3 * stride
+            inside, stride = outside, growth * stride
             yield
 
     def _to_edge(self, inside: float, outside: float) -> Iterator[None]:

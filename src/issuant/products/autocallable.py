@@ -99,7 +99,7 @@ class Autocallable(OnSeveral):
             cause = f"needs {count}, one for each date before maturity, not {len(terms.triggers)}"
             raise InputError(cause, "autocall.triggers")
         triggers = terms.triggers or (terms.trigger or 0.0) - terms.step_down * np.arange(count)
-        if triggers[-1] < 0:
+        if triggers[-1] < -_ROUNDING:
             raise InputError("takes the last trigger below 0", "autocall.step_down")
         return np.array([*[np.inf] * (len(ends) - 1 - count), *triggers, np.inf])
 
@@ -113,6 +113,8 @@ class Autocallable(OnSeveral):
         start, triggers = calendar.following(self.start), self._triggers()
         coupons = self.notional * self.coupon.rate * np.array([period.years for period in periods])
         past, owed, ended = self._so_far(market, start, periods, triggers, coupons)
+        if not ended:
+            self._check_breach(market, calendar, start)
         left = () if ended else tuple(periods[past:])
         days = tuple(period.payment_date for period in left)
         observations: dict[str, Observation] = {"levels": Levels(days)}
@@ -158,6 +160,24 @@ class Autocallable(OnSeveral):
             missed = self.coupon.memory and worst < self.coupon.barrier
             owed = owed + coupons[index] if missed else 0.0
         return len(past), owed, False
+
+    def _check_breach(self, market: Market, calendar: Calendar, start: date) -> None:
+        """Refuse a stated past that the dates, or such fixings as there are, contradict."""
+        terms, key = self.knock_in, "trade.knock_in.breached"
+        if not terms or terms.breached is None:
+            return
+        if terms.breached and market.date <= start:
+            raise InputError(f"cannot be true: the barrier is watched only after {start}", key)
+        if terms.breached:
+            return
+        days = calendar.business_days(start + _DAY, min(market.date, self.maturity + _DAY))
+        for index, name in enumerate(self.underlyings):
+            closes = market.fixings.get(name, {})
+            initial = self.initial[index] if self.initial else closes.get(start, 0.0)
+            for day in filter(closes.__contains__, days):
+                if closes[day] < initial * (terms.barrier - _ROUNDING):
+                    fixing = f"{name}'s fixing on {day}, {closes[day]:g}"
+                    raise InputError(f"is false, but {fixing}, is below the barrier", key)
 
     def _watched(self, calendar: Calendar, start: date, end: date, today: date) -> tuple[date, ...]:
         if not self.knock_in or self.knock_in.watch == "maturity" or self.knock_in.breached:
