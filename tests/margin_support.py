@@ -5,16 +5,19 @@ import warnings
 from collections import Counter, defaultdict
 from functools import cache
 from math import erfc, exp, log, sqrt
+from typing import get_args
 
 import numpy as np
 import polars as pl
 from scipy.optimize import brentq
 
 import issuant
+from issuant.clearing.choices import MethodName
 from issuant.errors import IssuantWarning
 
 KEY = ["product", "month", "right", "strike"]
 METHODS = ["span", "beta", "tims", "strategy"]
+SCANNING = [name for name in get_args(MethodName) if name != "strategy"]
 DAY, RATE, USD, Z = datetime.date(2025, 3, 3), 0.03, 32.0, 2.5758293035489004
 DAYS_LEFT = {"202503W1": 1, "202503": 16, "202504": 44, "202506": 107}
 CLOSES = {"INDEX": 20_000, "SECTOR": 1000, "STOCK": 50, "GOLD": 2900}
@@ -110,8 +113,20 @@ def rulebook(quotes=QUOTES, **changes):
 
 
 @cache
+def history():
+    """Return 300 weekdays of closes that end on `CLOSES`."""
+    random = np.random.default_rng(2)
+    days = np.busday_offset(DAY, np.arange(-299, 1))
+    moves = np.outer(random.normal(0, 0.015, 300), [1, 1.1, -0.6, 0.1])
+    paths = (moves + random.normal(0, [0, 0.006, 0.02, 0.01], (300, 4))).cumsum(axis=0)
+    levels = np.exp(paths - paths[-1]) * list(CLOSES.values())
+    return pl.DataFrame({"date": days} | dict(zip(CLOSES, levels.T, strict=True)))
+
+
+@cache
 def prepared(level="clearing"):
-    return issuant.MarginDay(clearing=rulebook(), date=DAY, level=level)
+    clearing = rulebook(closes=history(), simulation={"scenarios": 1000})
+    return issuant.MarginDay(clearing=clearing, date=DAY, level=level)
 
 
 def random_books(seed, count, *, most=8, keys=None, largest=6):
@@ -237,7 +252,7 @@ def option_value(book):
     return sum(size * QUOTES[key][0] * size_of(key) for key, size in book.items() if key[2])
 
 
-def _by_underlying(book, range_of, scenarios=SIXTEEN):
+def by_underlying(book, range_of, scenarios=SIXTEEN):
     """Return each underlying's losses, net delta, calendar charge and minimum."""
     parts = {}
     for name in {underlying_of(key) for key in book}:
@@ -255,7 +270,7 @@ def _by_underlying(book, range_of, scenarios=SIXTEEN):
 
 
 def span_risk(book):
-    parts, credits = _by_underlying(book, scan_range), defaultdict(float)
+    parts, credits = by_underlying(book, scan_range), defaultdict(float)
     left = defaultdict(float, {name: part[1] for name, part in parts.items()})
     for offset in OFFSETS:
         legs = list(zip(offset["between"], offset["ratio"], strict=True))
@@ -276,9 +291,7 @@ def span_risk(book):
 
 
 def beta_risk(book):
-    parts = _by_underlying(
-        {k: n for k, n in book.items() if underlying_of(k) != "GOLD"}, beta_range
-    )
+    parts = by_underlying({k: n for k, n in book.items() if underlying_of(k) != "GOLD"}, beta_range)
     losses, _, charges, minimums = (sum(part[n] for part in parts.values()) for n in range(4))
     squares = max(np.max(losses), 0) ** 2
     for name, (_, delta, _, _) in parts.items():
@@ -289,6 +302,6 @@ def beta_risk(book):
 
 
 def tims_risk(book):
-    parts = _by_underlying(book, scan_range, TEN).values()
+    parts = by_underlying(book, scan_range, TEN).values()
     points = sum(np.where(part[0] > 0, part[0], 0.3 * part[0]) for part in parts)
     return max(max(*points, 0) + sum(part[2] for part in parts), sum(part[3] for part in parts))

@@ -391,3 +391,26 @@ def test_every_option_of_a_crash_day_has_a_risk(file, day):
     assert result.accounts["risk"].is_between(5, 1.5 * points * 50).all()
     premiums = -50 * listed["結算價"].cast(pl.Float64)
     assert result.accounts["net_option_value"].to_list() == premiums.to_list()
+
+
+def test_a_settlements_product_may_be_in_another_case():
+    rules = twin.rulebook()
+    lower = pl.when(pl.col("right") == "P").then(pl.col("product").str.to_lowercase())
+    mixed = rules["settlements"].with_columns(product=lower.otherwise("product"))
+    book = {CALL: -1, ("IO", "202503", "P", 20_000.0): -1}
+    assert margin(book, rules=rules | {"settlements": mixed}).margin == margin(book).margin
+
+
+def test_python_errors_name_the_keyword_that_skips():
+    with pytest.raises(InputError, match="With skip_unknown=True") as caught:
+        margin({("NONE", None, None, None): 1})
+    assert "--" not in str(caught.value)
+
+
+def test_stock_products_may_name_sectors(tmp_path):
+    table = written(
+        tmp_path / "s.csv", "product,underlying,price_scan,sector", "AAF,A,10%,S", "BBF,B,10%,S"
+    )
+    one, other = ("AAF", "202601", None, None), ("BBF", "202601", None, None)
+    given = taifex({one: 50, other: 40}, stock_products=table)
+    assert margin({one: 1, other: -1}, **given, method="sector").margin == pytest.approx(2000)

@@ -3,8 +3,9 @@ import polars as pl
 import pytest
 
 from tests import margin_support as twin
-from tests.margin_support import METHODS, QUOTES, positions_of, prepared, quietly
+from tests.margin_support import QUOTES, SCANNING, positions_of, prepared, quietly
 
+METHODS = [*SCANNING, "strategy"]
 # Under `strategy`, doubling can complete a cover: six micro futures cover an option, three none.
 KEYS = [key for key in QUOTES if key[0] != "MICRO"]
 BOOKS = twin.random_books(6, 300, most=10, keys=KEYS)
@@ -91,8 +92,10 @@ def test_the_total_without_a_floor_takes_off_all_option_value():
 def test_explanations_add_up_to_the_margin(level):
     options = [key for key in QUOTES if key[0] == "IO"]
     seen = set()
-    for book in BOOKS[:60] + twin.random_books(11, 60, most=3, keys=options, largest=1):
-        result = prepared(level).margin(positions_of(book), method=METHODS, explain="A0")
+    books = BOOKS[:60] + twin.random_books(11, 60, most=3, keys=options, largest=1)
+    for number, book in enumerate(books):
+        methods = twin.METHODS if number % 6 else METHODS
+        result = prepared(level).margin(positions_of(book), method=methods, explain="A0")
         for explained, margin in zip(result.explanations, result.accounts["margin"], strict=True):
             assert_same([sum(item.amount for item in explained.items), explained.margin], margin)
             seen |= {item.item for item in explained.items}

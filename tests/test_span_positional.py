@@ -307,3 +307,9 @@ def test_real_lines_of_each_record_type(tmp_path):
     option = read.contracts.row(rights.index("C"), named=True)
     assert (option["strike"], option["settlement"], option["problem"]) == (145, 139.1, None)
     assert option["option_value"] == pytest.approx(13_910)
+
+
+def test_gross_margining_brings_a_caution(tmp_path):
+    assert File(tmp_path, edit(TEXT, "0 ", {38: "N"})).margin(OFFSET).warnings == ()
+    with pytest.warns(IssuantWarning, match="marked for gross margining"):
+        File(tmp_path, edit(TEXT, "0 ", {38: "G"})).margin(OFFSET)

@@ -211,3 +211,10 @@ def test_entities_are_never_resolved(tmp_path, doctype):
     other.write_text("<unclosed <<")
     text = f"<!DOCTYPE spanFile {doctype.format(other=other.as_uri())}>" + first("<p>7<", "<p>&e;<")
     assert "has a DOCTYPE" in error_of(tmp_path, text)
+
+
+def test_gross_margining_brings_a_caution(tmp_path):
+    net, gross = (swap(TEXT, "<ec>", f"<isNetMargin>{n}</isNetMargin><ec>") for n in (1, 0))
+    assert File(tmp_path, net).margin(OFFSET).warnings == ()
+    with pytest.warns(IssuantWarning, match="marked for gross margining"):
+        File(tmp_path, gross).margin(OFFSET)

@@ -80,7 +80,7 @@ class BetaPlusRules(Terms):
     """The share of the long-run volatility that an estimate never falls below."""
     steps: Annotated[Whole, Field(ge=3, le=300)] = 24
     """The prices scanned on each side."""
-    minimum: Annotated[float, BeforeValidator(fraction_within(0, 0.2))] = 0.001
+    minimum: Annotated[float, BeforeValidator(fraction_within(0, 0.2))] = 0.005
     """The least risk of one short option, as a share of its underlying's value."""
 
 

@@ -32,8 +32,10 @@ class Simulation(Combining):
         rules, settings = prices.rules, prices.rules.simulation
         returns = recent_returns(prices, settings.window, with_today=True)
         counts = np.count_nonzero(np.nan_to_num(returns), axis=0)
-        text = f"simulation needs {FEWEST_DAYS} days on which {{name}} moved; give more closes"
-        prices.about_underlyings(self.problems, (counts < FEWEST_DAYS)[prices.underlying], text)
+        figures = prices.by_underlying("volatility") / sqrt(DAYS_IN_YEAR)
+        lacking = (counts < FEWEST_DAYS) | np.isnan(figures)
+        text = f"simulation needs {FEWEST_DAYS} days on which {{name}} moved, some of them recent"
+        prices.about_underlyings(self.problems, lacking[prices.underlying], text)
         text = "simulation has less than a year of closes, which show little of the tail"
         few = (~np.isnan(returns)).sum(axis=0) < 0.9 * DAYS_IN_YEAR
         self.cautions.add(few[prices.underlying], text)
@@ -46,9 +48,8 @@ class Simulation(Combining):
         self._volatility_moves = random.normal(0, deviation, settings.scenarios)
         names = list(prices.underlyings)
         shocks = _filled(shocks, names.index(rules.index) if rules.index else None)
-        figures = prices.by_underlying("volatility") / sqrt(DAYS_IN_YEAR)
         given = [rules.rules_of(name).volatility is not None for name in names]
-        shocks *= np.where(given, figures, np.fmax(latest, figures))
+        shocks *= np.where(given, figures, np.maximum(latest, figures))
         self._returns, self._days, self._others = shocks.T.copy(), days, others
         self._tail = ceil(round(settings.scenarios * (1 - rules.scan.confidence), 6))
 

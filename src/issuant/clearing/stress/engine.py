@@ -10,7 +10,6 @@ import polars as pl
 from issuant.clearing.backtest.statistics import exceeds
 from issuant.clearing.book import Book
 from issuant.clearing.choices import MethodName
-from issuant.clearing.contracts import Remarks
 from issuant.clearing.day import Day, day_from_rulebook
 from issuant.clearing.engine import cautions_of, naming, risks_of
 from issuant.clearing.grouping import interleaved, number_groups
@@ -81,7 +80,8 @@ class _Tester:
     def _sound(self, day: Day, moves: Moves | None) -> tuple[Book, Integers, list[dict[str, Any]]]:
         problems = [day.method(name).problems for name in self._settings.method]
         if moves:
-            problems.append(unmoved := Remarks(moves.price.size))
+            # `strategy` margins options that cannot be revalued, and they would show no loss.
+            problems.append(unmoved := moves.prices.remarks_for_scanning()[0])
             text = "{name} has no prices for a replayed day, and cannot follow an index by a beta"
             moves.prices.about_underlyings(unmoved, np.isnan(moves.price), text)
         faults = self._positions.faults(self._book, day.contracts, problems)
