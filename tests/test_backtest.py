@@ -240,6 +240,9 @@ def test_the_command(tmp_path, monkeypatch):
 
     text = command("--method", ",".join(SCANNING[:6]), "--out", "days.csv").stdout
     assert max(map(len, text.splitlines())) <= 80
+    one_day = ["margin", "made_up_positions.csv", *options[:2], "--date", "2008-12-08"]
+    margins = CliRunner().invoke(app, [*one_day, "--method", "span,beta,delta-gamma-diagonal"])
+    assert 60 < max(map(len, margins.stdout.splitlines())) <= 80
     found, days = json.loads(command("--json").stdout), pl.read_csv("days.csv")
     assert found["summary"][0]["breaches"] == days.filter(method="span")["breaches"].sum() > 0
     assert f"{found['worst'][0]['shortfall']:,.0f}" in text

@@ -11,7 +11,7 @@ from issuant.clearing.result import Explanation, Margins
 from issuant.reports.terminal import figure, printable, table
 from issuant.reports.wide import holder, paged, wrapped
 
-_MOST_ROWS, _MOST_ABREAST = 40, 2
+_MOST_ROWS, _MOST_ABREAST, _SHORT_NAME = 40, 2, 8
 
 
 def show_margins(result: Margins) -> RenderableType:
@@ -42,20 +42,24 @@ def _overview(result: Margins) -> Iterator[RenderableType]:
     )
     if not result.members.is_empty():
         yield _by(result, result.members, "member", _MOST_ROWS)
-    headings = ["Total", "Accounts", "Risk", "Net option value", "Margin"]
+    yield _totals(result)
+
+
+def _totals(result: Margins) -> RenderableType:
     compared = len(result.methods) > 1
-    decimals = 2 if max(map(len, result.methods)) <= len("beta-plus") else 0
+    roomy = max(map(len, result.methods)) <= _SHORT_NAME
     rows = (
         [
             row["method"],
-            f"{row['accounts']:,}",
-            *_amounts(row, decimals),
+            *[f"{row['accounts']:,}"] * roomy,
+            *_amounts(row, 2 if roomy else 0),
             *[_ratio(row)] * compared,
             _incomplete(row),
         ]
         for row in result.totals.iter_rows(named=True)
     )
-    yield table([*headings, *["Ratio"] * compared, ""], rows)
+    headings = ["Total", *["Accounts"] * roomy, "Risk", "Net option value", "Margin"]
+    return table([*headings, *["Ratio"] * compared, ""], rows)
 
 
 def _by(result: Margins, frame: pl.DataFrame, kind: str, most: int) -> RenderableType:
