@@ -6,7 +6,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 
 demo: .venv/installed
 	@$(BIN)/issuant example note demo --json >/dev/null
-	$(BIN)/issuant price demo/note.toml --market demo/market.toml
+	$(BIN)/issuant calibrate demo/market.toml --out demo/fitted.toml
+	$(BIN)/issuant price demo/note.toml --market demo/fitted.toml
 
 test: .venv/installed-dev
 	$(BIN)/pytest

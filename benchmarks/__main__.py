@@ -7,7 +7,7 @@ from pathlib import Path
 
 from issuant.numerics.executor import available_cores
 
-SUITES = ["note", "margin", "warrant", "annuity", "backtest"]
+SUITES = ["note", "margin", "warrant", "annuity", "calibration", "backtest", "model_risk"]
 
 
 def processor() -> str:

@@ -122,10 +122,11 @@ def test_a_name_with_dots_and_markup_stays_text():
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_each_example_prints_a_command_that_runs(name, tmp_path):
     assert name in run("example").stdout
-    program, *arguments = shlex.split(run("example", name, tmp_path / "a folder").stdout)
-    done = run(*arguments, "--json", *(QUICK if arguments[0] == "price" else []))
-    assert (program, done.exit_code) == ("issuant", 0)
-    assert json.loads(done.stdout)
+    for command in run("example", name, tmp_path / "a folder").stdout.split(" && "):
+        program, *arguments = shlex.split(command)
+        done = run(*arguments, "--json", *(QUICK if arguments[0] == "price" else []))
+        assert (program, done.exit_code) == ("issuant", 0)
+        assert json.loads(done.stdout)
 
 
 def test_an_example_never_overwrites_an_edit(tmp_path):

@@ -130,7 +130,8 @@ def test_every_summary_against_the_stored_path():
     )
     (outcome,) = simulation.run(block)
 
-    states = np.concatenate([path[first > 0 :].copy() for first, path in simulation.evolve(block)])
+    runs = simulation.evolve(simulation.start(LANES), block, simulation.steps)
+    states = np.concatenate([path[first > 0 :].copy() for first, path in runs])
     forwards = np.stack([market.forwards(name, grid.times) for name in names], axis=1)
     simulated = forwards[..., None] * np.exp(states[:, :2].astype(np.float64))
     level = {day: simulated[grid.steps[day]] for day in days}

@@ -129,3 +129,15 @@ def test_a_tolerance_adds_paths(techniques, tolerance):
 def test_unknown_techniques_are_refused():
     with pytest.raises(issuant.InputError, match='did you mean "sobol"'):
         issuant.price(option(), MARKET, variance_reduction="control,sobel")
+
+
+def test_a_rare_payoff_or_a_wild_level_draws_a_warning():
+    far, market = option(strike=210), market_of(0.04, volatility=0.2)
+    with pytest.warns(issuant.IssuantWarning, match="nearly all paths pay the same"):
+        issuant.price(far, market, method="monte-carlo", paths=1000)
+    patient = issuant.price(far, market, method="monte-carlo", paths=1000, tolerance=0.1)
+    assert_near(patient, issuant.price(far, market).value)
+    with pytest.warns(issuant.IssuantWarning, match="few paths reach its tail"):
+        issuant.price(
+            option(maturity="2035-01-15"), market_of(volatility=1.5), method="monte-carlo"
+        )

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING
 
 from issuant.api.pricing import price, read_market, read_trade
 from issuant.api.solving import solve
+from issuant.api.sweeping import sweep
 from issuant.errors import InputError, IssuantError, IssuantWarning
 from issuant.market.market import Market
 from issuant.pricing.solving import Solution
+from issuant.pricing.sweeping import Sweep
 from issuant.pricing.valuation import Valuation
 from issuant.products.annuity import Annuity
 from issuant.products.autocallable import Autocallable
@@ -29,6 +31,7 @@ from issuant.products.range_accrual import RangeAccrual
 
 if TYPE_CHECKING:
     from issuant.api.backtest import backtest
+    from issuant.api.calibration import Calibration, calibrate
     from issuant.api.hedging import hedge
     from issuant.api.margin import MarginDay, margin
     from issuant.api.stress import stress
@@ -39,6 +42,8 @@ if TYPE_CHECKING:
 
 # These need Polars and Numba, so each is imported when it is first used.
 _ON_DEMAND = {
+    "Calibration": "issuant.api.calibration",
+    "calibrate": "issuant.api.calibration",
     "Hedges": "issuant.hedging.result",
     "hedge": "issuant.api.hedging",
     "MarginDay": "issuant.api.margin",
@@ -57,6 +62,7 @@ __all__ = [
     "Autocallable",
     "Backtest",
     "Basket",
+    "Calibration",
     "CashFlows",
     "Cliquet",
     "DaysInRange",
@@ -78,9 +84,11 @@ __all__ = [
     "RangeAccrual",
     "Solution",
     "Stress",
+    "Sweep",
     "Trade",
     "Valuation",
     "backtest",
+    "calibrate",
     "hedge",
     "margin",
     "price",
@@ -88,6 +96,7 @@ __all__ = [
     "read_trade",
     "solve",
     "stress",
+    "sweep",
 ]
 
 if not TYPE_CHECKING:

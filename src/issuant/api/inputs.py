@@ -2,19 +2,26 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from numbers import Real
-from typing import Any
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
-from issuant.errors import IssuantWarning
+from issuant.errors import InputError, IssuantWarning
 from issuant.files.documents import Document, Source
 from issuant.files.markets import build_market
 from issuant.files.overrides import Overrides, split_paths
 from issuant.files.trades import build_trade
+from issuant.market.fields import to_fraction
 from issuant.market.terms import Terms
-from issuant.pricing.engine import value_trade
+from issuant.models.assets import Assets
+from issuant.models.local_vol import LocalVolatility, source_of
+from issuant.pricing.engine import value_scenario
+from issuant.pricing.scenario import Scenario
 from issuant.pricing.settings import Progress, Settings
 from issuant.pricing.valuation import Valuation
+
+if TYPE_CHECKING:
+    from issuant.calibration.result import Fit
 
 ROOTS = ("trade", "market")
 
@@ -40,24 +47,69 @@ class Inputs:
 
     def number_at(self, path: Sequence[str]) -> float | None:
         """Return a field's present value or its default, if that is a number."""
-        found: Any = build_trade(self.trade) if path[0] == "trade" else build_market(self.market)
-        for part in path[1:]:
-            if isinstance(found, tuple):
-                found = enumerate(found)
-            elif isinstance(found, dict):
-                found = found.items()
-            elif not isinstance(found, Terms):
-                return None
-            found = {str(key): item for key, item in found}.get(part)
-        return float(found) if isinstance(found, Real) and not isinstance(found, bool) else None
+        document = self.trade if path[0] == "trade" else self.market
+        with suppress(InputError):
+            return to_fraction(_field(document.fields, path[1:]))
+        built = build_trade(document) if path[0] == "trade" else build_market(document)
+        with suppress(InputError):
+            return to_fraction(_field(built, path[1:]))
+        return None
+
+    def prepare(self, settings: Settings) -> "Prepared":
+        """Check both, and build the model; for local volatility, fit any quotes that it needs."""
+        terms, observed = build_trade(self.trade), build_market(self.market)
+        with self.trade.blame(), self.market.blame():
+            payoff, fits = terms.payoff(observed), []
+            if (settings.model or observed.model) == LocalVolatility.name:
+                for name in Assets.of(payoff.underlyings, payoff.currency, observed).names:
+                    if (own := observed.underlying(name)).quotes and not own.ssvi:
+                        from issuant.api.calibration import with_smiles  # It needs Polars.
+
+                        observed, fit = with_smiles(name, observed)
+                        fits.append(fit)
+            return Prepared(self, Scenario.of(payoff, observed, settings.model), fits)
 
     def value(self, settings: Settings, progress: Progress | None = None) -> Valuation:
         """Check both, and value the trade."""
-        terms, observed = build_trade(self.trade), build_market(self.market)
-        with self.trade.blame(), self.market.blame():
-            return value_trade(
-                terms, observed, settings, progress or silent, self.market.overridden
-            )
+        return self.prepare(settings).value(settings, progress)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A trade that has passed every check short of its valuation."""
+
+    inputs: Inputs
+    scenario: Scenario
+    fits: Sequence["Fit"]
+
+    def value(self, settings: Settings, progress: Progress | None = None) -> Valuation:
+        """Value it."""
+        trade, market, base = self.inputs.trade, self.inputs.market, self.scenario
+        with trade.blame(), market.blame():
+            result = value_scenario(base, settings, progress or silent, market.overridden)
+        if not isinstance(base.model, LocalVolatility):
+            return result
+        surfaces: dict[str, dict[str, Any]] = {
+            name: {"source": source_of(base.market.underlying(name))}
+            for name in base.model.assets.names
+        }
+        for fit in self.fits:
+            errors = {key: getattr(fit, key) for key in ("volatility_rmse", "volatility_max_error")}
+            surfaces[fit.underlying] = {"source": "quotes", "quotes": fit.quotes.height, **errors}
+        doubts = (warning for fit in self.fits for warning in fit.warnings)
+        return replace(result, surfaces=surfaces, warnings=(*doubts, *result.warnings))
+
+
+def _field(holder: Any, path: Sequence[str]) -> object:
+    for part in path:
+        if isinstance(holder, list | tuple):
+            holder = enumerate(holder)
+        elif isinstance(holder, dict):
+            holder = holder.items()
+        elif not isinstance(holder, Terms):
+            return None
+        holder = {str(key): item for key, item in holder}.get(part)
+    return holder
 
 
 def silent(stage: str, done: int, total: int) -> None:

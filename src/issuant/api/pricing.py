@@ -41,6 +41,7 @@ def price(
     model: ModelName | None = None,
     method: Method = "auto",
     greeks: bool = False,
+    bounds: bool = False,
     paths: int = 100_000,
     tolerance: float | None = None,
     seed: int = 0,
@@ -63,6 +64,7 @@ def price(
         model: By default the market's `model`, else the only one that it has parameters for.
         method: `auto` takes a formula if there is one, else the PDE for an option, else paths.
         greeks: Whether to add delta, gamma, vega, and rate and correlation sensitivities.
+        bounds: Whether to bracket the value under the best exercise rule.
         paths: How many paths to value. Pairs and Sobol points round it up.
         tolerance: Go on from `paths` until the standard error is below this.
         seed: The same seed gives the same result, on any number of workers.
@@ -87,6 +89,7 @@ def price(
         model=model,
         method=method,
         greeks=greeks,
+        bounds=bounds,
         paths=paths,
         tolerance=tolerance,
         seed=seed,

@@ -9,12 +9,14 @@ import typer
 
 import issuant
 from issuant.cli.backtest import backtest
+from issuant.cli.calibrate import calibrate
 from issuant.cli.example import example
 from issuant.cli.hedge import hedge
 from issuant.cli.margin import margin
 from issuant.cli.price import price
 from issuant.cli.solve import solve
 from issuant.cli.stress import stress
+from issuant.cli.sweep import sweep
 
 app = typer.Typer(
     add_completion=False,
@@ -25,6 +27,8 @@ app = typer.Typer(
 )
 app.command()(price)
 app.command()(solve)
+app.command()(sweep)
+app.command()(calibrate)
 app.command()(hedge)
 app.command()(margin)
 app.command()(backtest)

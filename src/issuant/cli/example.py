@@ -31,7 +31,7 @@ def example(
                 console.say("\nWrite one out with: issuant example NAME [FOLDER]")
             return
         folder = folder or Path(name)
-        command = shlex.join(["issuant", *write_example(name, folder)])
+        command = " && ".join(shlex.join(["issuant", *own]) for own in write_example(name, folder))
         if json:
             console.show_json({"folder": str(folder), "command": command})
         else:

@@ -23,6 +23,9 @@ def _shared(
     ] = None,
     method: Annotated[Method, Option(help="auto takes a formula if there is one.")] = "auto",
     greeks: Annotated[bool, Option("--greeks", help="Add the Greeks.")] = False,
+    bounds: Annotated[
+        bool, Option("--bounds", help="Bracket the best exercise rule's value.")
+    ] = False,
     paths: Annotated[int, Option(help="Paths to value.")] = 100_000,
     tolerance: Annotated[
         float | None, Option(help="Add paths until the standard error is below this.")
@@ -33,7 +36,7 @@ def _shared(
         Option(help="How Heston's variance, or the PDE, is stepped.", show_default="qe, implicit"),
     ] = None,
     steps_per_year: Annotated[
-        int | None, Option(help="The fewest Heston steps in a year.", show_default="enough")
+        int | None, Option(help="The fewest steps of a path in a year.", show_default="enough")
     ] = None,
     exercise: Annotated[
         Exercise, Option(help="The rule for calling; quadratic and hindsight are Tsai's paper's.")

@@ -39,16 +39,18 @@ def read_closes(
                 f"or use the columns date, underlying and close",
                 file=table.name,
             )
+        days = table.dates("date").to_list() if found and found[0][1] is table else None
         for name, rows, column in found:
-            _add(closes.setdefault(name, {}), (labels or {}).get(name, name), rows, column)
+            own = days if rows is table and days else rows.dates("date").to_list()
+            _add(closes.setdefault(name, {}), (labels or {}).get(name, name), rows, own, column)
     return closes
 
 
-def _add(known: dict[date, float], name: str, table: Table, column: str) -> None:
+def _add(known: dict[date, float], name: str, table: Table, days: list[date], column: str) -> None:
     levels = table.numbers(column, optional=True)
     if table.has("trades"):  # TWSE prints 0 for a day without a trade.
         levels = levels.replace(0, None)
-    for row, (day, level) in enumerate(zip(table.dates("date"), levels, strict=True)):
+    for row, (day, level) in enumerate(zip(days, levels, strict=True)):
         if level is not None and level <= 0:
             raise table.error(
                 row, column, f"a close must be above 0: {name} has {level:g} on {day}"

@@ -74,10 +74,18 @@ class Document:
             return [(None, table) for table in self.tables(given, key)]
         return [(name, table) for name in given for table in self.tables(given[name], key, name)]
 
-    def _files(self, name: Path, key: str) -> list[Path]:
+    def locate(self, name: PathLike, *key: str) -> Path:
+        """Return where a key's file is, or would be."""
+        paths = self._places(Path(name), ".".join(key))
+        return next((path for path in paths if path.exists()), paths[-1])
+
+    def _places(self, name: Path, key: str) -> list[Path]:
         """Look beside this file; for an override, first in the current folder."""
         paths = [name] if self.file is None or self._is_overridden(key) else []
-        paths += [self.file.parent / name] if self.file else []
+        return paths + ([self.file.parent / name] if self.file else [])
+
+    def _files(self, name: Path, key: str) -> list[Path]:
+        paths = self._places(name, key)
         for path in paths:
             if path.is_file():
                 return [path]

@@ -14,8 +14,8 @@ class Example:
     """Files, and the command that uses them."""
 
     summary: str
-    arguments: tuple[str, ...]
-    """Of `issuant`. One that names a file of the example is relative to its folder."""
+    commands: str
+    """Arguments of `issuant`, a command to a line. Files are relative to the example's folder."""
     generator: str | None = None
     """A module whose `tables()` makes further files."""
 
@@ -28,64 +28,59 @@ class Example:
 
 EXAMPLES = {
     "note": Example(
-        "Tsai's 12-year callable range accrual note on the S&P 500 and EUR/USD",
-        ("price", "note.toml", "--market", "market.toml"),
+        "Tsai's 12-year callable range accrual note, from quotes to price",
+        "calibrate market.toml --out fitted.toml\nprice note.toml --market fitted.toml",
     ),
     "running-note": Example(
         "A made-up note in mid-period, priced from made-up fixings, with Greeks",
-        ("price", "note.toml", "--market", "market.toml", "--greeks"),
+        "price note.toml --market market.toml --greeks",
     ),
     "option": Example(
         "A European call in a made-up Heston market, by formula",
-        ("price", "call.toml", "--market", "market.toml", "--greeks"),
+        "price call.toml --market market.toml --greeks",
     ),
     "annuity": Example(
         "The cap at which a made-up annuity, with deaths and surrenders, costs 97",
-        (
-            "solve",
-            "annuity.toml",
-            "--market",
-            "market.toml",
-            "--for",
-            "trade.cap",
-            "--target",
-            "97",
-        ),
+        "solve annuity.toml --market market.toml --for trade.cap --target 97",
     ),
     "cliquet": Example(
         "A made-up monthly-sum cliquet, exactly",
-        ("price", "cliquet.toml", "--market", "market.toml"),
+        "price cliquet.toml --market market.toml",
     ),
     "basket": Example(
         "A made-up protected note on three stocks, with Greeks",
-        ("price", "basket.toml", "--market", "market.toml", "--greeks"),
+        "price basket.toml --market market.toml --greeks",
     ),
     "autocallable": Example(
         "A made-up step-down autocallable on the worst of three stocks",
-        ("price", "note.toml", "--market", "market.toml", "--periods"),
+        "price note.toml --market market.toml --periods",
     ),
     "warrant": Example(
         "One of Cheng's warrants in an illiquid market, with Greeks",
-        ("price", "warrant.toml", "--market", "market.toml", "--greeks"),
+        "price warrant.toml --market market.toml --greeks",
     ),
     "warrants": Example(
         "The hedges of Cheng's ten warrants, replayed on made-up closes",
-        ("hedge", "warrants.csv", "--prices", "made_up_closes.csv", "--rho", "0,0.1,0.25"),
+        "hedge warrants.csv --prices made_up_closes.csv --rho 0,0.1,0.25",
         generator="issuant.files.made_up_closes",
     ),
     "margin": Example(
         "34,664 made-up accounts in a made-up market, under four margin methods",
-        (
-            *("margin", "made_up_positions.csv", "--clearing", "clearing.toml"),
-            *("--date", "2008-12-31", "--method", "span,beta,tims,strategy"),
-        ),
+        "margin made_up_positions.csv --clearing clearing.toml "
+        "--date 2008-12-31 --method span,beta,tims,strategy",
         generator="issuant.files.made_up_clearing",
+    ),
+    "backtest": Example(
+        "Three margin methods back-tested on a made-up month with a crash",
+        "backtest made_up_positions.csv --clearing clearing.toml "
+        "--from 2008-12-01 --to 2008-12-30 --method span,beta,beta-plus",
+        generator="issuant.files.made_up_history",
     ),
 }
 
 
-def write_example(name: str, folder: Path) -> list[str]:
-    """Write an example's files, and return the arguments that run it. Edits are never lost."""
+def write_example(name: str, folder: Path) -> list[list[str]]:
+    """Write an example's files, and return each command's arguments. Edits are never lost."""
     if name not in EXAMPLES:
         raise InputError(f'there is no example "{name}"; {suggestion(name, EXAMPLES)}')
     example = EXAMPLES[name]
@@ -101,4 +96,7 @@ def write_example(name: str, folder: Path) -> list[str]:
     for file, contents in files.items():
         with replacing(folder / file) as scratch:
             scratch.write_bytes(contents)
-    return [str(folder / word) if word in files else word for word in example.arguments]
+    return [
+        [str(folder / word) if word.endswith((".toml", ".csv")) else word for word in line.split()]
+        for line in example.commands.splitlines()
+    ]

@@ -46,19 +46,27 @@ def _row(table: Table, name: str) -> dict[str, float]:
     return row if isinstance(row, dict) else {}
 
 
+def names_pair(table: Table, first: str, second: str) -> bool:
+    """Say whether a pair has an entry of its own."""
+    return second in _row(table, first) or first in _row(table, second)
+
+
 def _lookup(table: Table, first: str, second: str) -> float | None:
     default = table.get(DEFAULT)
     fallback = _row(table, second).get(first, default if isinstance(default, float) else None)
     return _row(table, first).get(second, fallback)
 
 
-def check_table(table: Table, names: Collection[str]) -> None:
-    """Refuse unknown names, contradictions and, if every pair is given, an impossible matrix."""
+def check_table(table: Table, names: Collection[str], currencies: Collection[str]) -> None:
+    """Refuse unknown names, contradictions and, if every pair is given, an impossible matrix.
+
+    A currency stands for its short rate.
+    """
     for first in table:
         for second, correlation in _row(table, first).items():
             key = f"correlations.{first}.{second}"
             for name in (first, second):
-                if name not in names:
+                if name not in names and name not in currencies:
                     hint = suggestion(str(name), names)
                     raise InputError(f'there is no underlying "{name}"; {hint}', key)
             if first == second and correlation != 1:

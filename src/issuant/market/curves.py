@@ -5,11 +5,11 @@ from datetime import date
 from typing import Annotated, TypeAlias
 
 import numpy as np
-from pydantic import PlainValidator
+from pydantic import BeforeValidator, Field, PlainValidator
 
 from issuant.errors import InputError
 from issuant.market.day_counts import DayCount, year_fraction
-from issuant.market.fields import to_date, to_rate, to_tenor
+from issuant.market.fields import NotNegative, fraction_within, to_date, to_rate, to_tenor
 from issuant.market.schedules import Tenor
 from issuant.market.terms import Terms
 from issuant.numerics.arrays import Floats
@@ -17,7 +17,8 @@ from issuant.numerics.arrays import Floats
 Rates: TypeAlias = float | dict[date | str, float]
 
 
-def _to_pillar(key: object) -> date | str:
+def to_pillar(key: object) -> date | str:
+    """Return a date or a tenor."""
     is_tenor = isinstance(key, str) and key[-1:].isalpha()
     return to_tenor(key) if is_tenor else to_date(key)
 
@@ -30,7 +31,7 @@ def _to_rates(value: object) -> Rates:
     rates: dict[date | str, float] = {}
     for key, given in value.items():
         try:
-            pillar, rate = _to_pillar(key), to_rate(given)
+            pillar, rate = to_pillar(key), to_rate(given)
         except InputError as error:
             raise InputError(error.cause, str(key)) from None
         if rates.setdefault(pillar, rate) != rate:
@@ -41,11 +42,21 @@ def _to_rates(value: object) -> Rates:
 ZeroRates = Annotated[Rates, PlainValidator(_to_rates)]
 
 
+class HullWhite(Terms):
+    """dr = (theta(t) - mean_reversion r) dt + volatility dW, with theta(t) fitted to the curve."""
+
+    mean_reversion: Annotated[NotNegative, Field(le=10)]
+    volatility: Annotated[float, BeforeValidator(fraction_within(0, 0.1))]
+    """Of the short rate itself: 0.01 is 100 basis points in a year."""
+
+
 class Curve(Terms):
     """The interest rates of one currency."""
 
     zero: ZeroRates
     """One continuous zero rate, or a table of them by date or tenor."""
+    hull_white: HullWhite | None = None
+    """Makes the rates random, for trades that pay this currency."""
 
 
 def pillars(rates: Rates, today: date, clock: DayCount) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from issuant.errors import InputError, suggestion
 from issuant.market import correlations as pairs
@@ -18,7 +18,7 @@ from issuant.market.terms import Terms
 from issuant.market.underlyings import Underlying
 from issuant.numerics.arrays import Floats
 
-ModelName: TypeAlias = Literal["black-scholes", "heston", "illiquid"]
+ModelName: TypeAlias = Literal["black-scholes", "heston", "local-vol", "illiquid"]
 
 
 class Market(Terms):
@@ -44,10 +44,15 @@ class Market(Terms):
     """Extra closed and open days by calendar."""
     fixings: dict[Name, dict[Date, Positive]] = Field(default_factory=dict, repr=False)
     """Past closing levels by underlying and date."""
+    _remarks: tuple[str, ...] = PrivateAttr(())
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        pairs.check_table(self.correlations, self.underlyings)
+        random = [currency for currency, curve in self.curves.items() if curve.hull_white]
+        for currency in self.underlyings.keys() & random:
+            cause = "an underlying has this currency's name, so correlations could mean either"
+            raise InputError(cause, f"curves.{currency}.hull_white")
+        pairs.check_table(self.correlations, self.underlyings, self.curves)
         for name in self.fixings.keys() - self.underlyings.keys():
             cause = f'there is no underlying "{name}"; {suggestion(name, self.underlyings)}'
             raise InputError(cause, f"fixings.{name}")
@@ -65,8 +70,15 @@ class Market(Terms):
             if underlying.dividend_yield is not None:
                 yield f"underlyings.{name}.dividend_yield", underlying.dividend_yield
 
+    def with_remarks(self, remarks: Iterable[str]) -> Self:
+        """Return a copy that passes on what was noticed in building it."""
+        copy = self.model_copy()
+        copy._remarks = tuple(remarks)
+        return copy
+
     def cautions(self) -> Iterator[str]:
-        """Yield a warning for each curve or spot that looks older than the market."""
+        """Yield the remarks, and a warning for each curve or spot that looks out of date."""
+        yield from self._remarks
         for name, closes in self.fixings.items():
             spot = self.underlyings[name].spot
             if not math.isclose(closes.get(self.date, spot), spot, rel_tol=1e-6):
@@ -106,15 +118,39 @@ class Market(Terms):
         """Return today's value of the issuer's promise to pay 1 at each time."""
         return np.exp(-(self._zero_rates(currency, times) + self.credit_spread) * times)
 
+    def risk_free_discounts(self, currency: str, times: Floats) -> Floats:
+        """Return the curve's own discount factors, without the issuer's spread."""
+        return np.exp(-self._zero_rates(currency, times) * times)
+
+    def cash_dividends(self, name: str) -> dict[float, float]:
+        """Return the cash dividends still to go ex, by time, in order."""
+        found: dict[float, float] = {}
+        for day, cash in sorted((self.underlying(name).cash_dividends or {}).items()):
+            if (time := year_fraction(self.day_count, self.date, day)) > 0:
+                found[time] = found.get(time, 0) + cash
+        return found
+
     def forwards(self, name: str, times: Floats) -> Floats:
-        """Return an underlying's forward levels in its own currency."""
+        """Return an underlying's forward levels in its own currency; on an ex-date, ex."""
+        spots: Floats | float = self.underlying(name).spot
+        if dividends := self.cash_dividends(name):
+            due = np.array(list(dividends))
+            paid = np.cumsum(list(dividends.values()) / self.growth(name, due))
+            if paid[-1] >= spots:
+                cause = f"are worth {paid[-1]:g} today, which is more than the spot"
+                raise InputError(cause, f"market.underlyings.{name}.cash_dividends")
+            spots -= np.append(0, paid)[np.searchsorted(due, times, side="right")]
+        return spots * self.growth(name, times)
+
+    def growth(self, name: str, times: Floats) -> Floats:
+        """Return the forward over the spot, as it would be without cash dividends."""
         underlying = self.underlying(name)
         if underlying.foreign:
             income = self._zero_rates(underlying.foreign, times)
         else:
             income = self._interpolate(underlying.dividend_yield or 0.0, times)
         carry = self._zero_rates(underlying.currency, times) - income
-        return underlying.spot * np.exp(carry * times)
+        return np.exp(carry * times)
 
     def known_levels(self, names: Sequence[str], days: Sequence[datetime.date]) -> Floats:
         """Return levels by day and underlying: fixings before the market's date, then spots."""

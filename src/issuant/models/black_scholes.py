@@ -8,8 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from issuant.errors import NoExactMethodError
-from issuant.market.market import ModelName
-from issuant.market.underlyings import Underlying
+from issuant.market.market import Market, ModelName
 from issuant.models.assets import Assets
 from issuant.models.black import black
 from issuant.models.contract import Model, Outlook, Scheme, Stepper
@@ -29,14 +28,16 @@ class BlackScholes(Model):
     volatilities: tuple[float, ...]
 
     @classmethod
-    def of(cls, assets: Assets, underlyings: list[Underlying]) -> Self:
+    def of(cls, assets: Assets, market: Market) -> Self:
         """Read each underlying's `volatility`."""
-        return cls(assets, tuple(u.volatility for u in underlyings if u.volatility is not None))
+        return cls(
+            assets, tuple(market.underlying(name).volatility or 0.0 for name in assets.names)
+        )
 
     @staticmethod
-    def shift_volatility(underlying: Underlying, amount: float) -> dict[str, object] | None:
+    def shift_volatility(market: Market, name: str, amount: float) -> dict[str, object] | None:
         """Move `volatility`."""
-        volatility = (underlying.volatility or 0.0) + amount
+        volatility = (market.underlying(name).volatility or 0.0) + amount
         return {"volatility": volatility} if volatility >= 0 else None
 
     @property
@@ -46,38 +47,41 @@ class BlackScholes(Model):
         quanto = np.array(self.assets.quanto_weights) * volatility[list(self.assets.quanto_via)]
         return np.asarray(volatility * (quanto - volatility / 2))
 
-    def stepper(self, times: Floats, scheme: Scheme) -> Stepper:
+    def _stepper(self, times: Floats, scheme: Scheme) -> Stepper:
         """Prepare exact steps."""
         from issuant.models.steppers import BlackScholesStepper  # Formulas do not wait for Numba.
 
         return BlackScholesStepper(self.assets, self.drifts, np.array(self.volatilities), times)
 
+    @property
+    def steps_are_exact(self) -> bool:
+        """They are, on fixed rates."""
+        return not self.rate
+
+    def _steps_needed(self, gaps: Floats, scheme: Scheme, paths: int) -> Floats:
+        return np.ones_like(gaps)
+
     def volatilities_until(self, horizon: float) -> Floats:
         """Return the constant volatilities."""
         return np.array(self.volatilities)
 
-    def lognormal_law(self) -> tuple[Floats, Floats]:
+    def _lognormal_law(self) -> tuple[Floats, Floats]:
         """Return the constant drifts and covariance."""
         return self.drifts, self.assets.correlation * np.outer(self.volatilities, self.volatilities)
 
-    def forecast(self, horizons: Floats) -> Callable[[Singles], Outlook]:
+    def _forecast(self, horizons: Floats) -> Callable[[Singles], Outlook]:
         """Give every path the same outlook."""
-        per_year = np.array([self.drifts, np.square(self.volatilities)])
-        moments = (per_year[:, None] * horizons[:, None]).astype(np.float32)[..., None]
+        return Outlook.constant(
+            np.outer(horizons, self.drifts), np.outer(horizons, np.square(self.volatilities))
+        )
 
-        def look_ahead(extra_state: Singles) -> Outlook:
-            drift, variance = np.repeat(moments, extra_state.shape[1], axis=3)
-            return Outlook(drift, variance, extra_state)
-
-        return look_ahead
-
-    def option_value(self, sign: int, log_strike: float, time: float, asset: int = 0) -> float:
+    def _option_value(self, sign: int, log_strike: float, time: float, asset: int) -> float:
         """Apply Black's formula to the quanto forward."""
         volatility = self.volatilities[asset]
         forward = math.exp((self.drifts[asset] + volatility**2 / 2) * time)
         return black(sign, forward, math.exp(log_strike), volatility * math.sqrt(time))
 
-    def probability_inside(self, low: Floats, high: Floats, times: Floats) -> Floats:
+    def _probability_inside(self, low: Floats, high: Floats, times: Floats) -> Floats:
         """Multiply normal probabilities over lone assets and correlated pairs."""
         from issuant.numerics.bivariate import bivariate_normal  # Options do not wait for SciPy.
 

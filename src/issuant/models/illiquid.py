@@ -11,7 +11,8 @@ from typing import Self
 import numpy as np
 
 from issuant.errors import InputError, NoExactMethodError
-from issuant.market.underlyings import Illiquidity, Underlying
+from issuant.market.market import Market
+from issuant.market.underlyings import Illiquidity
 from issuant.models.assets import Assets
 from issuant.models.black_scholes import BlackScholes
 from issuant.numerics.arrays import Floats
@@ -57,24 +58,24 @@ class Illiquid(BlackScholes):
     impact: Impact = Impact()
 
     @classmethod
-    def of(cls, assets: Assets, underlyings: list[Underlying]) -> Self:
+    def of(cls, assets: Assets, market: Market) -> Self:
         """Read the underlying's `volatility` and `illiquidity`."""
-        own = underlyings[0]
-        if len(underlyings) > 1 or any(assets.quanto_weights):
+        own = market.underlying(assets.names[0])
+        if len(assets.names) > 1 or any(assets.quanto_weights):
             cause = "the illiquid model takes one underlying, and a payout in its own currency"
             raise InputError(cause, "model")
         assert own.illiquidity is not None
-        liquid = super().of(assets, underlyings)
+        liquid = super().of(assets, market)
         return replace(liquid, impact=Impact.of(own.illiquidity, own.spot, liquid.volatilities[0]))
 
-    def option_value(self, sign: int, log_strike: float, time: float, asset: int = 0) -> float:
+    def _option_value(self, sign: int, log_strike: float, time: float, asset: int) -> float:
         """Refuse."""
         raise NoExactMethodError(_NO_FORMULA)
 
-    def probability_inside(self, low: Floats, high: Floats, times: Floats) -> Floats:
+    def _probability_inside(self, low: Floats, high: Floats, times: Floats) -> Floats:
         """Refuse."""
         raise NoExactMethodError(_NO_FORMULA)
 
-    def lognormal_law(self) -> tuple[Floats, Floats]:
+    def _lognormal_law(self) -> tuple[Floats, Floats]:
         """Refuse."""
         raise NoExactMethodError(_NO_FORMULA)

@@ -33,7 +33,7 @@ def correlate(normals: Singles, factor: Singles) -> None:
 def black_scholes_steps(path: Singles, normals: Singles, drift: Singles, spread: Singles) -> None:
     """Take exact steps; `drift` and `spread` are the log-return's moments by step and asset."""
     for step in range(normals.shape[0]):
-        for asset in range(normals.shape[1]):
+        for asset in range(drift.shape[1]):
             before, after, shock = path[step, asset], path[step + 1, asset], normals[step, asset]
             mean, deviation = drift[step, asset], spread[step, asset]
             for lane in range(before.size):

@@ -6,8 +6,15 @@ from itertools import islice
 from issuant.errors import InputError
 from issuant.numerics.executor import Workers
 from issuant.pricing.exercise import Rule, Walk, fit_once, fit_twice, fit_with_hindsight
-from issuant.pricing.features import BarrierFeatures, Features, HolderFeatures, QuadraticFeatures
-from issuant.pricing.paths import BlockFlows, Simulation
+from issuant.pricing.features import (
+    BarrierFeatures,
+    Features,
+    HolderFeatures,
+    QuadraticFeatures,
+    RateFeatures,
+)
+from issuant.pricing.flows import BlockFlows
+from issuant.pricing.paths import Simulation
 from issuant.pricing.sampling import TRAINING_STREAM, VALUATION_STREAM, Sampling
 from issuant.pricing.scenario import Scenario
 from issuant.pricing.settings import Progress, Settings
@@ -21,6 +28,10 @@ _FITS = {"regression": fit_twice, "quadratic": fit_once, "hindsight": fit_with_h
 def decision_dates(scenario: Scenario, settings: Settings) -> tuple[date, ...]:
     """Return the dates on whose state the rule decides, or refuse a right that has no rule."""
     payoff = scenario.payoff
+    if settings.bounds and settings.exercise == "hindsight":
+        raise InputError(
+            "the hindsight rule is no rule that could be followed, or bounded", "bounds"
+        )
     if not payoff.exercise:
         if not payoff.call:
             return ()
@@ -69,5 +80,7 @@ def train_rule(
         features = BarrierFeatures(base, call.barriers, base.market.times(days))
     else:
         features = QuadraticFeatures(base)
+    if base.model.rate:
+        features = RateFeatures(features, simulation.state_size - 2)
     fit, count = _FITS[settings.exercise], len(days)
     return Rule.train(walks, features, fit, count, workers, lambda n: progress("fitting", n, count))

@@ -43,7 +43,7 @@ class Controls:
             return cls._straight_note(base, min(room, len(base.payoff.periods)))
         found = list(_relatives(base))
         # Where Sobol points set every step, they leave the plain controls nothing to remove.
-        if not (found and sampling.scrambles) or base.model.has_schemes:
+        if not (found and sampling.scrambles) or not base.model.steps_are_exact:
             found += _level_controls(base)
         means = [flows @ scenario.discount_factors for scenario, flows in found[:room]]
         return cls(np.array(means), tuple(scenario for scenario, _ in found[:room]))
@@ -101,7 +101,7 @@ def _level_controls(base: Scenario) -> Iterator[tuple[Scenario, Floats]]:
         own = _OnLevels(
             underlyings=payoff.underlyings,
             currency=payoff.currency,
-            final_payment=payoff.final_payment,
+            final_payment=on[-1],
             observations={"levels": Levels(tuple(on), live=True)},
             notional=payoff.notional,
             members=members,
@@ -125,7 +125,8 @@ def _level_controls(base: Scenario) -> Iterator[tuple[Scenario, Floats]]:
     variance = model.volatilities_until(time).max() ** 2 * time
     if variance < _MOST_VARIANCE and model.has_finite_variance(time):
         yield from (control("level", g, (1 + calls - puts)[g].mean(), days[-1:]) for g in groups)
-        if not payoff.bridge and len(days) > 1 and not any(model.assets.quanto_weights):
+        martingale = not (model.rate or any(model.assets.quanto_weights))
+        if martingale and not payoff.bridge and len(days) > 1:
             yield control("returns", slice(None), len(days), days)
     if not isinstance(payoff, OptionPayoff):  # There, a put could be the formula in disguise.
         yield from (control("put", group, puts[group].mean(), days[-1:]) for group in groups)

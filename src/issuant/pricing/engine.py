@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from issuant.errors import InputError, IssuantError, NoExactMethodError
-from issuant.market.market import Market
 from issuant.models.black_scholes import BlackScholes
 from issuant.models.illiquid import Illiquid
 from issuant.numerics.moments import Estimate
@@ -18,26 +17,27 @@ from issuant.pricing.outcome import GreekKey, NoteOutcome, Outcome
 from issuant.pricing.scenario import Scenario
 from issuant.pricing.settings import Progress, Settings
 from issuant.pricing.valuation import PeriodValue, Valuation
-from issuant.products.contract import Payoff, Trade
+from issuant.products.contract import Payoff
 from issuant.products.option import OptionPayoff
 
 _GREEKS = ("delta", "gamma", "vega", "rate_sensitivity", "correlation_sensitivity")
 
 
-def value_trade(
-    trade: Trade,
-    market: Market,
-    settings: Settings,
-    progress: Progress,
-    overridden: Iterable[Sequence[str]] = (),
+def value_scenario(
+    base: Scenario, settings: Settings, progress: Progress, overridden: Iterable[Sequence[str]] = ()
 ) -> Valuation:
     """Value a trade on the market's date, warning of `overridden` market fields that do nothing."""
-    base = Scenario.of(trade.payoff(market), market, settings.model)
+    market = base.market
     cautions = [*market.cautions(), *base.payoff.cautions]
     cautions += [
         f"market.{'.'.join(path)} has no effect on this trade under {base.model.name}"
         for path in overridden
         if base.ignores(path)
+    ]
+    cautions += [
+        f"the {currency} rates are taken as fixed: only the payout's currency has a Hull-White rate"
+        for currency in base.currencies[1:]
+        if market.curve(currency).hull_white
     ]
     if base.payoff.final_payment < market.date:
         cautions.append(f"the trade's last payment was on {base.payoff.final_payment}")
@@ -45,6 +45,8 @@ def value_trade(
     else:
         outcome = _run(base, settings, progress, cautions)
     cautions += outcome.cautions
+    if settings.bounds and "lower_bound" not in outcome.facts:
+        cautions.append("no exercise rule was fitted, so there are no bounds on one")
     if (settings.nodes or settings.steps) and outcome.facts["method"] != "pde":
         cautions.append("nodes and steps size the pde method's grid, and another method ran")
     if not all(
@@ -102,20 +104,28 @@ def _takes_grid(base: Scenario, settings: Settings) -> bool:
     illiquid, is_option = isinstance(base.model, Illiquid), isinstance(base.payoff, OptionPayoff)
     if illiquid and not is_option:
         raise InputError("the illiquid model takes an option or an option-strategy", "model")
+    if illiquid and base.model.rate:
+        raise InputError(
+            "the illiquid model needs fixed rates",
+            f"market.curves.{base.payoff.currency}.hull_white",
+        )
     if settings.method in ("exact", "monte-carlo"):
         if illiquid:
             raise InputError("the illiquid model has no formula and no paths; use pde", "method")
         if settings.asks_for_grid:
             raise InputError(f"{settings.scheme} is a scheme of the pde method", "scheme")
         return False
-    possible = is_option and isinstance(base.model, BlackScholes)
+    possible = is_option and isinstance(base.model, BlackScholes) and not base.model.rate
     asked = settings.method == "pde" or settings.asks_for_grid
     if asked and not possible:
         cause = (
-            "the pde method takes an option or an option-strategy, under black-scholes or illiquid"
+            "pde takes an option or an option-strategy, under black-scholes or illiquid, "
+            "on fixed rates"
         )
         raise InputError(cause, "method" if settings.method == "pde" else "scheme")
-    chosen = asked or illiquid or (possible and base.payoff.exercise is not None)
+    right = base.payoff.exercise
+    helps = (right.at_any_time or not settings.bounds) if right else bool(base.model.drops)
+    chosen = asked or illiquid or (possible and helps)
     if chosen and settings.scheme and not settings.asks_for_grid:
         raise InputError(
             f"the pde method takes implicit or lagged, not {settings.scheme}", "scheme"

@@ -17,7 +17,7 @@ from issuant.numerics.executor import Workers
 from issuant.numerics.regression import solve_normal_equations
 from issuant.numerics.regression_kernels import normal_sums, predict
 from issuant.pricing.features import Features
-from issuant.pricing.paths import BlockFlows
+from issuant.pricing.flows import BlockFlows
 from issuant.pricing.scenario import Scenario
 
 BAND_SHARE = 0.4
@@ -39,6 +39,8 @@ class Walk:
         if call:
             self._side, self._places = 1, [*call.periods, len(block.flows) - 1]
             self._prices = call.amount * factors[list(call.periods)]
+            if block.deflators.size:
+                self._prices = self._prices[:, None] * block.deflators[list(call.periods)]
             # Row k sums the flows after the call before k, up to and including call k's coupon.
             self._legs = sum_groups(block.flows, [0, *(period + 1 for period in call.periods)])
             later = self._legs[-1].copy()
@@ -47,6 +49,9 @@ class Walk:
             self._side, self._places = -1, list(range(len(right.dates) + 1))
             self._prices, self._legs = block.on_exercise, np.zeros(len(right.dates))
             self._least_worthwhile, later = right.least_held * factors[-1], block.flows[-1]
+            if block.deflators.size and right.least_held:  # Its worth then differs by path.
+                self._least_worthwhile = 0.0 if right.least_held > 0 else -np.inf
+        self._accruals = block.accruals
         self.later: Floats = later
         """What each path pays after the present decision's period, under the later decisions."""
         self.next_saving = np.zeros_like(later)
@@ -55,9 +60,14 @@ class Walk:
         """The period after which each path is called, or the decision at which it is exercised.
         One past the last if it never is."""
 
-    def saving(self, decision: int) -> Floats:
+    def saving_today(self, decision: int) -> Floats:
         """Return what ending the trade now would turn out to gain the one who may."""
         return np.asarray(self._side * (self.later - self._prices[decision]))
+
+    def saving(self, decision: int) -> Floats:
+        """Return that without the path's past interest, which its state does not show."""
+        saving = self.saving_today(decision)
+        return saving * self._accruals[decision] if self._accruals.size else saving
 
     def open_paths(self, decision: int) -> Flags:
         """Say on which paths ending now could be right at all."""
@@ -79,6 +89,9 @@ class Decision(Protocol):
 
     def calls(self, features: Singles, saving: Floats) -> Flags:
         """Say which paths end."""
+
+    def fitted(self, features: Singles) -> Floats:
+        """Return the regression's values."""
 
 
 @dataclass(frozen=True)
@@ -103,11 +116,14 @@ class _ExpectedSaving:
     coefficients_in_band: Floats | None = None
 
     def calls(self, features: Singles, saving: Floats) -> Flags:
+        return self.fitted(features) > 0
+
+    def fitted(self, features: Singles) -> Floats:
         fitted = predict(self.coefficients, features)
         if self.coefficients_in_band is not None:
             near = np.abs(fitted) <= self.band
             fitted = np.where(near, predict(self.coefficients_in_band, features), fitted)
-        return np.asarray(fitted > 0)
+        return np.asarray(fitted)
 
 
 @dataclass(frozen=True)
@@ -117,7 +133,10 @@ class _Hindsight:
     coefficients: Floats
 
     def calls(self, features: Singles, saving: Floats) -> Flags:
-        return np.asarray(saving > np.maximum(predict(self.coefficients, features), 0))
+        return np.asarray(saving > np.maximum(self.fitted(features), 0))
+
+    def fitted(self, features: Singles) -> Floats:
+        return np.asarray(predict(self.coefficients, features))
 
 
 def _regress(
@@ -193,13 +212,15 @@ class Rule:
             report(len(decisions))
         return cls(features, tuple(decisions))
 
-    def apply(self, walk: Walk, moves: Singles, first: int = 0) -> None:
+    def apply(self, walk: Walk, moves: Singles | None = None, first: int = 0) -> None:
         """Take `walk` back through the decisions from the last to `first`.
 
         `moves[decision, underlying]` is added to the state that the rule sees.
         """
         for index in reversed(range(first, len(self.decisions))):
-            state = walk.states[index].copy()
-            state[: moves.shape[1]] += moves[index, :, None]
+            state = walk.states[index]
+            if moves is not None and moves.any():
+                state = state.copy()
+                state[: moves.shape[1]] += moves[index, :, None]
             features = self.features(index, state)
             walk.step_back(index, self.decisions[index].calls(features, walk.saving(index)))

@@ -17,6 +17,7 @@ from issuant.pricing.scenario import Scenario
 from issuant.products.contract import Barrier
 
 HORIZONS = np.array([0.25, 1.0, 4.0])
+_TIMES_RATE = 16
 
 
 class Features(Protocol):
@@ -127,3 +128,15 @@ class HolderFeatures:
             pairs = combinations_with_replacement(terms, 2)
             rows += [regime * regime, *(regime * a * b for a, b in pairs)]
         return np.array(rows)
+
+
+class RateFeatures:
+    """Other features, joined by the short rate's square and its products with the first few."""
+
+    def __init__(self, others: Features, row: int) -> None:
+        self._others, self._row = others, row
+
+    def __call__(self, decision: int, state: Singles) -> Singles:
+        """Measure the rate in steps of 2%."""
+        features, rate = self._others(decision, state), state[self._row] * np.float32(50)
+        return np.vstack([features, features[:_TIMES_RATE] * rate, rate * rate])

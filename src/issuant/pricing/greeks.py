@@ -106,7 +106,7 @@ def _slope(
 
 
 def _move_volatility(base: Scenario, name: str, step: float) -> Market | None:
-    changes = base.model.shift_volatility(base.market.underlying(name), step)
+    changes = base.model.shift_volatility(base.market, name, step)
     return base.market.with_underlying(name, **changes) if changes else None
 
 
@@ -118,6 +118,8 @@ def _move_curve(market: Market, currency: str, step: float) -> Market:
 
 def _move_correlations(base: Scenario, pairs: list[tuple[str, str]], step: float) -> Market | None:
     matrix, table = base.model.assets.correlation, base.market.correlations
+    if base.model.rate:
+        matrix = correlations.matrix(table, [*base.model.assets.names, base.payoff.currency])
     for pair in pairs:
         first, second = map(base.model.assets.names.index, pair)
         matrix[first, second] = matrix[second, first] = moved = float(matrix[first, second]) + step

@@ -14,8 +14,10 @@ from issuant.numerics.moments import Estimate
 from issuant.pricing import shocks
 from issuant.pricing.calling import decision_dates, train_rule
 from issuant.pricing.controls import Controls
+from issuant.pricing.duality import Dual
 from issuant.pricing.greeks import Bump, BumpSizes, simulated_sizes
 from issuant.pricing.outcome import NoteOutcome, Outcome
+from issuant.pricing.paths import Simulation
 from issuant.pricing.sampler import FIRST_CONTROL, GIVEN_UP, STRAIGHT, VALUE, Sampler, Sums
 from issuant.pricing.sampling import Sampling
 from issuant.pricing.scenario import Scenario
@@ -24,6 +26,8 @@ from issuant.pricing.time_grid import TimeGrid
 from issuant.products.contract import DaysInRange
 
 _FEWEST_SOBOL_PATHS = 1024
+_FEWEST_UNCOMMON, _MOST_PATHS_FOR_RARE = 30, 10_000_000
+_MOST_VARIANCE = 9  # Of a level's logarithm, if paths are to find the tail that holds its mean.
 _MOST_GROWTH = 16  # Sobol's error may fall faster than a forecast from fewer paths says.
 
 
@@ -36,9 +40,12 @@ def simulate(
         threads(settings.workers) as workers,
     ):
         while settings.tolerance:
-            trial = _run(base, (), settings, workers, progress)
-            if (excess := trial.value.standard_error / settings.tolerance) < 1:
-                if bumps:
+            trial = _run(base, (), settings.model_copy(update={"bounds": False}), workers, progress)
+            excess = trial.value.standard_error / settings.tolerance
+            if trial.rests_on_few and trial.facts["paths"] < _MOST_PATHS_FOR_RARE:
+                excess = max(excess, 3)
+            if excess < 1:
+                if bumps or settings.bounds:
                     break
                 return trial
             settings = settings.model_copy(update={"paths": _more_paths(trial, excess)})
@@ -83,7 +90,7 @@ def _run(
     controls = Controls.of(base, sampling) if "control" in techniques else Controls.none()
     # The steps shorten with the standard error, which Sobol points lower as more paths would.
     worth = sampling.paths * (4 if sampling.scrambles else 1)
-    observed = (day for s in (base, *controls.scenarios) for day in s.payoff.observed_days)
+    observed = (day for s in (base, *controls.scenarios) for day in s.simulated_days)
     grid = TimeGrid.of([*observed, *days], base, settings.model_copy(update={"paths": worth}))
     sampler = Sampler(base, bumps, controls, sampling, grid, days, settings.path_scheme)
     if days:
@@ -101,7 +108,7 @@ def _run(
 
     outcome = _outcome(base, bumps, controls, total)
     used = [technique for technique in techniques if technique != "control" or controls.means.size]
-    facts = {
+    facts: dict[str, Any] = {
         "method": "monte-carlo",
         "scheme": settings.path_scheme if base.model.has_schemes else None,
         "paths": sampling.paths,
@@ -111,8 +118,24 @@ def _run(
         "training_paths": settings.paths_to_train_on if days else None,
         "variance_reduction": ",".join(used) or "none",
     }
+    if settings.bounds and sampler.rule:
+        today = None if sampler.ends_today is None else bool(sampler.ends_today[0])
+        simulation = Simulation([base], grid, days, settings.path_scheme)
+        dual = Dual(base, simulation, sampler.rule, settings.seed, today)
+        facts |= _bounds(base, outcome.value, dual.gap(sampling.paths, workers, progress))
     doubts = tuple(_doubts(base, outcome, settings, controls))
     return replace(outcome, facts={**outcome.facts, **facts}, cautions=doubts)
+
+
+def _bounds(base: Scenario, value: Estimate, gap: Estimate) -> dict[str, float]:
+    """A better rule would lower the value if it were the issuer's, and raise it if the holder's."""
+    near, far, side = ("upper", "lower", -1) if base.payoff.call else ("lower", "upper", 1)
+    return {
+        f"{near}_bound": value.value,
+        f"{near}_bound_standard_error": value.standard_error,
+        f"{far}_bound": value.value + side * gap.value,
+        f"{far}_bound_standard_error": math.hypot(value.standard_error, gap.standard_error),
+    }
 
 
 def _outcome(base: Scenario, bumps: Sequence[Bump], controls: Controls, total: Sums) -> Outcome:
@@ -121,6 +144,7 @@ def _outcome(base: Scenario, bumps: Sequence[Bump], controls: Controls, total: S
     value, straight = (sample.estimate(r, control_rows, controls.means) for r in (VALUE, STRAIGHT))
     chances, plain = total.endings / sample.paths.count, sample.paths.estimate(0).standard_error
     facts: dict[str, Any] = {
+        "batches": sample.by_batch(VALUE, control_rows, controls.means),
         "confidence_interval": value.interval(sample.independent - 1),
         "variance_ratio": (plain / value.standard_error) ** 2 if value.standard_error else None,
     }
@@ -145,7 +169,16 @@ def _outcome(base: Scenario, bumps: Sequence[Bump], controls: Controls, total: S
         )
     keys = (key for bump in bumps for key in bump.weights)
     greeks = {key: sample.estimate(row) for row, key in enumerate(keys, control_rows.stop)}
-    return Outcome(value=value, facts=facts, note=note, greeks=greeks)
+    # A note or an exercise may well be certain to pay one amount; an option on the future is not.
+    may_be_certain = payoff.periods or payoff.exercise or not _variance_to_come(base)
+    few = total.uncommon < min(_FEWEST_UNCOMMON, sample.paths.count / 10)
+    few = few and bool(total.uncommon or not may_be_certain)
+    return Outcome(value=value, facts=facts, note=note, greeks=greeks, rests_on_few=few)
+
+
+def _variance_to_come(base: Scenario) -> float:
+    time = float(base.market.times([base.market.date, *base.payoff.observed_days]).max())
+    return float(base.model.volatilities_until(time).max() ** 2 * time) if time else 0.0
 
 
 def _doubts(
@@ -165,6 +198,16 @@ def _doubts(
         yield (
             "at these parameters the final level has infinite variance: the simulated value is "
             "likely too low, by far more than its standard error"
+        )
+    elif payoff.unbounded and _variance_to_come(base) > _MOST_VARIANCE:
+        yield (
+            "the final level is so volatile that few paths reach its tail: the simulated value is "
+            "likely too low, by more than its standard error"
+        )
+    if outcome.rests_on_few:
+        yield (
+            "all or nearly all paths pay the same, so the standard error cannot be trusted if "
+            "something rare would pay otherwise; use more paths"
         )
     if "control" in (settings.variance_reduction or ()) and not controls.means.size:
         yield "no control variate applies to this trade, model and number of paths"

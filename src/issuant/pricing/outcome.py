@@ -34,3 +34,5 @@ class Outcome:
     note: NoteOutcome | None = None
     greeks: Mapping[GreekKey, Estimate] = field(default_factory=dict)
     cautions: tuple[str, ...] = ()
+    rests_on_few: bool = False
+    """Whether the value turns on an event that too few paths have met."""

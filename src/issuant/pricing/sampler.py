@@ -10,8 +10,9 @@ from issuant.models.contract import Model, Scheme
 from issuant.numerics.arrays import Flags, Floats, Integers, Singles
 from issuant.pricing.controls import Controls
 from issuant.pricing.exercise import Rule, Walk
+from issuant.pricing.flows import BlockFlows
 from issuant.pricing.greeks import Bump
-from issuant.pricing.paths import BlockFlows, Simulation
+from issuant.pricing.paths import Simulation
 from issuant.pricing.sampling import Block, Sample, Sampling
 from issuant.pricing.scenario import Scenario
 from issuant.pricing.time_grid import TimeGrid
@@ -31,6 +32,8 @@ class Sums:
     """How many paths end with each payment, or at each of a holder's decisions; last, the rest."""
     yields: float
     """The sum over paths of coupons / notional / life."""
+    uncommon: int
+    """How many paths pay other than the least; or than the most, if those are fewer."""
 
     def __add__(self, other: "Sums") -> "Sums":
         return Sums(
@@ -38,6 +41,7 @@ class Sums:
             self.coupons + other.coupons,
             self.endings + other.endings,
             self.yields + other.yields,
+            self.uncommon + other.uncommon,
         )
 
 
@@ -90,7 +94,8 @@ class Sampler:
             own = np.array([next(gains) for _ in bump.scenarios])
             rows += [np.array(weights) @ own for weights in bump.weights.values()]
         sample = self._sampling.summarise(block, np.array(rows))
-        return self._with_lives(sample, flows, base_ending)
+        uncommon = min(int((values[0] != end).sum()) for end in (values[0].min(), values[0].max()))
+        return Sums(sample, *self._lives(flows, base_ending), uncommon)
 
     def savings_today(self, block: Block) -> Floats:
         """Return by scenario what ending at the first decision gains, summed over a block."""
@@ -119,18 +124,18 @@ class Sampler:
             walk.step_back(0, np.full(walk.later.size, self.ends_today[index]))
         return walk.later, walk.ending
 
-    def _with_lives(self, sample: Sample, flows: Floats, ending: Integers) -> Sums:
+    def _lives(self, flows: Floats, ending: Integers) -> tuple[Floats, Integers, float]:
         base = self._scenarios[0]
         periods, right = base.payoff.periods, base.payoff.exercise
         endings = np.bincount(ending, minlength=len(right.dates) + 1 if right else len(flows))
         if not periods:
-            return Sums(sample, np.empty(0), endings, 0.0)
+            return np.empty(0), endings, 0.0
         lived = np.arange(len(periods))[:, None] <= ending
         coupons = flows[:-1] * lived
         life = np.array([period.years for period in periods]) @ lived
         paid = (1 / base.discount_factors[:-1]) @ coupons / base.payoff.notional
         yields = np.divide(paid, life, out=np.zeros_like(paid), where=life > 0)
-        return Sums(sample, coupons.sum(axis=1), endings, float(yields.sum()))
+        return coupons.sum(axis=1), endings, float(yields.sum())
 
 
 def _forward_moves(base: Scenario, bumped: Scenario, times: Floats) -> Singles:

@@ -10,7 +10,8 @@ from issuant.numerics.arrays import Floats
 from issuant.numerics.moments import Estimate, Moments
 
 BLOCK_PATHS = 4096
-VALUATION_STREAM, TRAINING_STREAM = 0, 1
+VALUATION_STREAM, TRAINING_STREAM, OUTER_STREAM, INNER_STREAM = range(4)
+_BATCHES = 128
 _FEWEST_SCRAMBLES = 16
 _NETS_PER_SCRAMBLE = 16
 
@@ -75,10 +76,13 @@ class Sampling:
             units, size = np.add(*np.split(units, 2, axis=1)) / 2, size // 2
         if size > 1:
             units = units.reshape(len(units), -1, size).mean(axis=2)
-        by_scramble = np.zeros((len(units), self.scrambles))
-        if block.scramble is not None:
-            by_scramble[:, block.scramble] = units.mean(axis=1) * (block.paths / 2**block.digits)
-        return Sample(Moments.of(quantities[:1]), Moments.of(units), by_scramble)
+        counted = np.vstack([units, np.ones(units.shape[1])])
+        if block.scramble is None:
+            padded = np.pad(counted, ((0, 0), (0, -units.shape[1] % _BATCHES)))
+            batches = padded.reshape(len(counted), -1, _BATCHES).sum(axis=1)
+        else:
+            batches = np.outer(counted.sum(axis=1), np.arange(self.scrambles) == block.scramble)
+        return Sample(Moments.of(quantities[:1]), Moments.of(units), batches, bool(self.scrambles))
 
 
 @dataclass(frozen=True)
@@ -88,26 +92,32 @@ class Sample:
     paths: Moments
     """Of the first quantity alone, path by path."""
     units: Moments
-    by_scramble: Floats
-    """`[quantity, scramble]`: the means."""
+    batches: Floats
+    """`[quantity, batch]`: sums over independent batches of units, and last their counts."""
+    scrambled: bool
+    """Whether the batches are scrambles, within which the units are not independent."""
 
     def __add__(self, other: "Sample") -> "Sample":
-        return Sample(
-            self.paths + other.paths, self.units + other.units, self.by_scramble + other.by_scramble
-        )
+        sums = self.paths + other.paths, self.units + other.units, self.batches + other.batches
+        return Sample(*sums, self.scrambled)
 
     @property
     def independent(self) -> int:
         """How many independent observations a standard error rests on."""
-        return self.by_scramble.shape[1] or self.units.count
+        return self.batches.shape[1] if self.scrambled else self.units.count
 
     def estimate(
         self, row: int, controls: Sequence[int] = (), means: Floats | None = None
     ) -> Estimate:
         """Return a quantity's mean, corrected by any `controls`, whose true `means` are known."""
         known = np.empty(0) if means is None else means
-        if not self.by_scramble.size:
+        if not self.scrambled:
             return self.units.controlled(row, controls, known)
-        errors = self.by_scramble[list(controls)] - known[:, None]
-        corrected = self.by_scramble[row] - self.units.weights(row, controls) @ errors
-        return Moments.of(corrected[None]).estimate(0)
+        return Moments.of(self.by_batch(row, controls, known)[None]).estimate(0)
+
+    def by_batch(self, row: int, controls: Sequence[int], means: Floats) -> Floats:
+        """Return each batch's own corrected mean."""
+        sums = self.batches[:, self.batches[-1] > 0]
+        found = sums / sums[-1]
+        errors = found[list(controls)] - means[:, None]
+        return np.asarray(found[row] - self.units.weights(row, controls) @ errors)

@@ -26,9 +26,10 @@ class Scenario:
     def of(cls, payoff: Payoff, market: Market, model: ModelName | None) -> "Scenario":
         """Build the model that `payoff` needs from `market`."""
         market.curve(payoff.currency)  # A misspelt currency must not be taken for a quanto.
-        return cls(
-            payoff, market, build_model(model, payoff.underlyings, payoff.currency, market), market
+        built = build_model(
+            model, payoff.underlyings, payoff.currency, payoff.final_payment, market
         )
+        return cls(payoff, market, built, market)
 
     def in_market(self, market: Market) -> "Scenario":
         """Return the same payoff and kind of model in another market of the same date."""
@@ -40,6 +41,16 @@ class Scenario:
         return float(self.market.times([self.payoff.final_payment])[0])
 
     @property
+    def paydays(self) -> list[date]:
+        """The payments that each path discounts in its own way: on fixed rates, none."""
+        return [*self.payoff.payment_dates, self.payoff.final_payment] if self.model.rate else []
+
+    @property
+    def simulated_days(self) -> list[date]:
+        """Every day that a path must stop on, but for those of exercise."""
+        return [*self.payoff.observed_days, *self.paydays, *(drop.day for drop in self.model.drops)]
+
+    @property
     def currencies(self) -> list[str]:
         """The currencies whose curves matter."""
         underlyings = [self.market.underlying(name) for name in self.payoff.underlyings]
@@ -49,11 +60,15 @@ class Scenario:
     def ignores(self, path: Sequence[str]) -> bool:
         """Say whether the value is sure not to depend on a field of the market."""
         match path:
+            case ["curves", currency, "hull_white", *_]:
+                return currency != self.payoff.currency
             case ["curves", currency, *_]:
                 return currency not in self.currencies
             case ["underlyings", name, *_] if name not in self.model.assets.names:
                 return True
-            case ["underlyings", _, key, *_] if key not in self.model.parameter_keys:
+            case ["underlyings", _, key, *_] if (
+                key not in self.model.parameter_keys + self.model.fallback_keys
+            ):
                 return any(key in kind.parameter_keys for kind in MODELS.values())
         return False
 

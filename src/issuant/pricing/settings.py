@@ -1,7 +1,7 @@
 """The choices that steer a valuation."""
 
 from collections.abc import Callable, Sequence
-from typing import Annotated, Literal, TypeAlias, TypedDict, cast, get_args
+from typing import Annotated, Any, Literal, TypeAlias, TypedDict, cast, get_args
 
 from pydantic import BeforeValidator, Field
 
@@ -42,12 +42,12 @@ def _to_techniques(value: object) -> object:
     return tuple(technique for technique in TECHNIQUES if technique in named)
 
 
-class Options(TypedDict, total=False):
-    """The options that `issuant.price` shares with the functions built on it."""
+class MethodOptions(TypedDict, total=False):
+    """The options of `issuant.price` that say how to value, under whatever model."""
 
-    model: ModelName | None
     method: Method
     greeks: bool
+    bounds: bool
     paths: int
     tolerance: float | None
     seed: int
@@ -61,12 +61,19 @@ class Options(TypedDict, total=False):
     workers: int | None
 
 
+class Options(MethodOptions, total=False):
+    """The options that `issuant.price` shares with the functions built on it."""
+
+    model: ModelName | None
+
+
 class Settings(Terms):
     """`Options`, checked."""
 
     model: ModelName | None = None
     method: Method = "auto"
     greeks: bool = False
+    bounds: bool = False
     paths: _PathCount = 100_000
     tolerance: Positive | None = None
     seed: Annotated[Whole, Field(ge=0)] = 0
@@ -79,6 +86,8 @@ class Settings(Terms):
     nodes: Annotated[Whole, Field(ge=16, le=100_000)] | None = None
     steps: Annotated[Whole, Field(ge=16, le=100_000)] | None = None
     workers: WorkerCount | None = None
+    peers: tuple[Any, ...] = ()
+    """The models of other valuations that are to take the same steps."""
 
     @property
     def asks_for_grid(self) -> bool:

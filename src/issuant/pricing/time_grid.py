@@ -33,10 +33,14 @@ class TimeGrid:
         gaps = np.diff(knots)
         if not gaps.size:
             return cls(knots, dict.fromkeys(ordered, 0))
-        if settings.steps_per_year and scenario.model.has_schemes:
+        models = (scenario.model, *settings.peers)
+        if settings.steps_per_year and not all(model.steps_are_exact for model in models):
             needed = gaps * settings.steps_per_year
         else:
-            needed = scenario.model.steps_needed(gaps, settings.path_scheme, settings.paths)
+            needs = [
+                model.steps_needed(gaps, settings.path_scheme, settings.paths) for model in models
+            ]
+            needed = np.max(needs, axis=0)
         counts = np.ceil(needed * (1 - 1e-9)).astype(np.int64)
         if counts.sum() > MOST_STEPS:
             cause = f"the paths would have {counts.sum():,} steps, and the limit is {MOST_STEPS:,}"

@@ -5,6 +5,8 @@ import datetime
 from dataclasses import dataclass, field
 from typing import Any
 
+from issuant.numerics.arrays import Floats
+
 ByName = dict[str, float]
 ByPair = dict[str, dict[str, float]]
 
@@ -51,6 +53,11 @@ class Valuation:
     """Holds the true value in 95% of simulations."""
     grid_error: float | None = None
     """The error of the PDE's finer grid. `value` is extrapolated past it, and is usually closer."""
+    lower_bound: float | None = None
+    """With `upper_bound`, brackets the value under the best exercise rule."""
+    lower_bound_standard_error: float | None = None
+    upper_bound: float | None = None
+    upper_bound_standard_error: float | None = None
     currency: str
     date: datetime.date
     spots: ByName
@@ -71,6 +78,8 @@ class Valuation:
     variance_ratio: float | None = None
     """How many times as many plain paths the same standard error would take."""
 
+    surfaces: dict[str, dict[str, Any]] | None = None
+    """Under local volatility, each underlying's `source`, and for quotes how well they fit."""
     adjusted_strike: float | None = None
     """A warrant's strike after the dividends so far."""
     adjusted_ratio: float | None = None
@@ -109,11 +118,15 @@ class Valuation:
     correlation_sensitivity_standard_error: ByPair | None = None
 
     warnings: tuple[str, ...] = ()
+    batches: Floats | None = field(default=None, repr=False, compare=False)
+    """A simulation's value on each of some independent batches of paths, for paired errors."""
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints: plain data, without the fields that do not apply."""
         plain: dict[str, Any] = _plain(dataclasses.asdict(self))
-        return {key: value for key, value in plain.items() if value is not None}
+        return {
+            key: value for key, value in plain.items() if value is not None and key != "batches"
+        }
 
     def __repr__(self) -> str:
         shown = (f.name for f in dataclasses.fields(self) if f.repr)

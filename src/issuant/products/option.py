@@ -119,10 +119,12 @@ class Option(_OnOneUnderlying):
             return ()
         if all(d.underlying not in (None, self.underlying) for d in self.dividends):
             return (f"none of trade.dividends is {self.underlying}'s, so none is applied",)
-        if market.underlying(self.underlying).dividend_yield:
+        own = market.underlying(self.underlying)
+        if own.dividend_yield or market.cash_dividends(self.underlying):
+            key = "dividend_yield" if own.dividend_yield else "cash_dividends"
             return (
-                f"the warrant is protected from dividends, yet {self.underlying}'s dividend_yield "
-                f"lowers its forward; leave in the yield only what it is not protected from",
+                f"the warrant is protected from dividends, yet {self.underlying}'s {key} will "
+                f"lower its forward; leave in the market only what it is not protected from",
             )
         return ()
 

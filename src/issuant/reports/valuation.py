@@ -68,8 +68,16 @@ def _method(result: Valuation) -> str:
             result.exercise and f"{result.exercise} rule fitted on {result.training_paths:,} paths",
             result.variance_reduction != "none" and _reduction(result),
         ]
+    details += [_surface(name, own) for name, own in (result.surfaces or {}).items()]
     first = f"Valued on {result.date} under {result.model}, {how}"
     return "\n".join([first, *(text for text in details if text)])
+
+
+def _surface(name: str, surface: dict[str, Any]) -> str:
+    if surface["source"] != "quotes":
+        return f"{name}'s surface comes from its key {surface['source']}"
+    points = 100 * surface["volatility_rmse"]
+    return f"{name}'s surface misses {surface['quotes']:,} quotes by {points:.2f} points (RMS)"
 
 
 def _reduction(result: Valuation) -> str:
@@ -86,6 +94,9 @@ def _pair(value: float, standard_error: float) -> list[str]:
 
 def _summary(result: Valuation) -> RenderableType:
     rows = [["Value", *_pair(result.value, result.standard_error)]]
+    for side in ("lower", "upper") if result.lower_bound is not None else ():
+        bound = (getattr(result, f"{side}_bound{end}") for end in ("", "_standard_error"))
+        rows.append([f"{side.capitalize()} bound", *_pair(*bound)])
     if result.exercise_probability is not None:
         straight = _pair(result.straight_value or 0.0, result.straight_value_standard_error or 0.0)
         rows += [

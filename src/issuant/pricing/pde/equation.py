@@ -1,8 +1,8 @@
 """The problem that a scheme solves, and what it gives back."""
 
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +39,8 @@ class Equation:
     exercise_times: tuple[float, ...] = ()
     at_any_time: bool = False
     """Whether the right runs without a break from the first of `exercise_times`."""
+    dividends: Mapping[float, float] = field(default_factory=dict)
+    """The cash that the spot drops by, by time. `growth` leaves it out."""
 
     @property
     def is_convex(self) -> bool:

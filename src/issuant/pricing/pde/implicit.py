@@ -55,7 +55,11 @@ def solve(equation: Equation, mesh: Mesh, *, history: bool = False) -> Surface:
     """
     terms = equation.terms
     leg = float(equation.legs[0].sign), equation.legs[0].strike, equation.size or 1.0
-    times, values = [np.array([equation.term])], [intrinsic_values(equation.legs, mesh.nodes)[None]]
+    paid = intrinsic_values(equation.legs, mesh.nodes)
+    times, values = (
+        [np.array([equation.term])],
+        [_before(equation.term, paid, equation, mesh.nodes)[None]],
+    )
     for stage in mesh.stages:
         growth, discount = equation.to_expiry(stage[1:])
         rows = np.empty((stage.size if history else _BDF2_ROWS, mesh.nodes.size))
@@ -69,15 +73,31 @@ def solve(equation: Equation, mesh: Mesh, *, history: bool = False) -> Surface:
                 "the equation's solver did not converge; try other --nodes and --steps, or a "
                 "lower rho or cap"
             )
-        if stage[-1] > 0 and stage[-1] in equation.exercise_times:
-            paid = intrinsic_values(equation.legs, mesh.nodes / growth[-1]) / discount[-1]
-            np.maximum(last, paid, out=last)
+        last[:] = _before(float(stage[-1]), last, equation, mesh.nodes)
         if history:
             times.append(stage[1:])
             values.append(rows[1:])
         else:
             times, values = [stage[-1:]], [last[None]]
     return Surface(equation, mesh.nodes, np.concatenate(times), np.concatenate(values))
+
+
+def _before(time: float, values: Floats, equation: Equation, nodes: Floats) -> Floats:
+    """Return the values just before any dividend and exercise at a time, other than today's."""
+    (growth,), (discount,) = equation.to_expiry(np.array([time]))
+    paid = intrinsic_values(equation.legs, nodes / growth) / discount
+    if time > 0 and time in equation.exercise_times:
+        values = np.maximum(values, paid)
+    if time not in equation.dividends:
+        return values
+    left = np.maximum(nodes - equation.dividends[time] * growth, 0)
+    if time == equation.term:
+        values = intrinsic_values(equation.legs, left)
+    else:
+        below = np.minimum(left - nodes[0], 0) * (values[1] - values[0]) / (nodes[1] - nodes[0])
+        values = cubic(nodes, values[None], np.maximum(left, nodes[0]))[0] + below
+    free = equation.at_any_time and time > equation.exercise_times[0]
+    return np.maximum(values, paid) if free else values
 
 
 def extrapolate(coarse: Profile, fine: Profile) -> tuple[Profile, Floats]:

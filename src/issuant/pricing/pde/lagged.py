@@ -16,8 +16,9 @@ TOP = 3
 
 def profile(equation: Equation, nodes: int, steps: int, top: float, spots: Floats) -> Profile:
     """Solve on `nodes` even intervals from 0 to `top`, and interpolate linearly."""
-    if equation.exercise_times:
-        raise InputError("the lagged scheme has no early exercise; use implicit", "scheme")
+    if equation.exercise_times or equation.dividends:
+        cause = "the lagged scheme has no early exercise and no cash dividends; use implicit"
+        raise InputError(cause, "scheme")
     if max(leg.strike for leg in equation.legs) >= top:
         cause = f"the lagged scheme's grid ends at {top:g}, short of a strike; use implicit"
         raise InputError(cause, "scheme")

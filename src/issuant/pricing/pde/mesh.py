@@ -51,6 +51,8 @@ def _nodes(equation: Equation, intervals: float, split: int) -> Floats:
     spread = min(impact.rho * equation.size, _DEVIATIONS * capped / 2)
     reach = _DEVIATIONS * capped + capped**2 / 2 if impact.a1 or impact.a2 else 2 * spread
     travel = abs(carry) if equation.exercise_times else 0.0  # Of the strike, in forward terms.
+    to_expiry = equation.to_expiry(np.array(list(equation.dividends)))[0]
+    travel += math.log1p(to_expiry @ list(equation.dividends.values()) / math.exp(strikes[0]))
     margin = min(_DEVIATIONS * deviation + deviation**2 + reach + travel, _FARTHEST)
 
     forward, centre = math.log(equation.spot) + carry, (strikes[0] + strikes[-1]) / 2
@@ -66,7 +68,9 @@ def _nodes(equation: Equation, intervals: float, split: int) -> Floats:
 
 def _stages(equation: Equation, steps: float, split: int) -> tuple[Floats, ...]:
     """Crowd each stage's steps towards its start, where the value has a kink."""
-    stops = sorted({0.0, equation.term, *equation.exercise_times}, reverse=True)
+    stops = sorted(
+        {0.0, equation.term, *equation.exercise_times, *equation.dividends}, reverse=True
+    )
     stages = []
     for late, early in pairwise(stops):
         count = max(round(steps * math.sqrt((late - early) / equation.term)), _FEWEST_STEPS) * split

@@ -66,10 +66,15 @@ def _equation(scenario: Scenario) -> Equation:
         term=scenario.horizon,
         volatility=volatility,
         impact=model.impact if isinstance(model, Illiquid) else Impact(),
-        growth=lambda times: market.forwards(name, times) / spot * np.exp(quanto * times),
+        growth=lambda times: market.growth(name, times) * np.exp(quanto * times),
         discount=lambda times: market.discount_factors(payoff.currency, times),
         exercise_times=tuple(market.times(right.dates).tolist()) if right else (),
         at_any_time=bool(right and right.at_any_time),
+        dividends={
+            time: cash
+            for time, cash in market.cash_dividends(name).items()
+            if time <= scenario.horizon
+        },
     )
 
 
@@ -112,6 +117,8 @@ def _curve_spots(equation: Equation) -> Floats:
 
 def _after_exercise(equation: Equation, spots: Floats, held: Profile) -> tuple[Profile, Floats]:
     """Let the holder exercise today, if that is allowed; also return the thetas."""
+    if all(leg.quantity >= 0 for leg in equation.legs):  # Extrapolation can pass 0 by a hair.
+        held = held._replace(value=np.maximum(held.value, 0))
     thetas = equation.thetas(spots, held)
     if 0 not in equation.exercise_times:
         return held, thetas
@@ -149,7 +156,7 @@ def _cautions(equation: Equation, value: float, error: float | None) -> Iterator
             "one. It only reproduces Cheng's tables"
         )
     elif error > _ROUGH * max(abs(value), _ROUGH * equation.size * equation.spot):
-        yield f"the grid error may be as much as {error:.2g}; use more --nodes and --steps"
+        yield f"the grid error may be {error:.2g} or more; use more --nodes and --steps"
     if impact.rho and not equation.is_convex:
         yield (
             f"where gamma is negative the value depends on the variance floor, "

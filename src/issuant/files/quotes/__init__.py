@@ -1,0 +1,1 @@
+"""Tables of option quotes, in each layout that they come in."""
