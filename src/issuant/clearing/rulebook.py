@@ -76,7 +76,7 @@ class BetaPlusRules(Terms):
     """What a day weighs against the next, in the volatility that rises quickly."""
     long_run: TenorText = "1Y"
     """How far back the long-run volatility looks."""
-    floor: Annotated[float, BeforeValidator(fraction_within(0, 2))] = 0.8
+    floor: Annotated[float, BeforeValidator(fraction_within(0, 2))] = 1.0
     """The share of the long-run volatility that an estimate never falls below."""
     steps: Annotated[Whole, Field(ge=3, le=300)] = 24
     """The prices scanned on each side."""
