@@ -7,6 +7,7 @@ from issuant.api.pricing import price, read_market, read_trade
 from issuant.api.solving import solve
 from issuant.api.sweeping import sweep
 from issuant.errors import InputError, IssuantError, IssuantWarning
+from issuant.files.reading import reading
 from issuant.market.market import Market
 from issuant.pricing.solving import Solution
 from issuant.pricing.sweeping import Sweep
@@ -94,6 +95,7 @@ __all__ = [
     "price",
     "read_market",
     "read_trade",
+    "reading",
     "solve",
     "stress",
     "sweep",

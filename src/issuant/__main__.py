@@ -2,4 +2,5 @@
 
 from issuant.cli.app import main
 
-main()
+if __name__ == "__main__":  # A local cluster's workers import this module.
+    main()

@@ -4,6 +4,7 @@ import datetime
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from issuant.clearing.backtest.engine import run_backtest
 from issuant.clearing.backtest.holdings import Holdings
@@ -28,6 +29,7 @@ def backtest(
     level: Level = "clearing",
     skip_unknown: bool = False,
     workers: int | None = None,
+    cluster: Any = None,
     overrides: Mapping[str, object] | None = None,
     progress: Progress | None = None,
 ) -> Backtest:
@@ -45,6 +47,7 @@ def backtest(
         skip_unknown: Whether a contract that is never priced only leaves its accounts out,
             rather than raising an error.
         workers: How many threads share the days. By default one for each core.
+        cluster: As for `price`.
         overrides: Fields of the rulebook to set, by paths that start with `clearing.`.
         progress: Called with a stage's name, the days done and their total.
 
@@ -52,7 +55,13 @@ def backtest(
         InputError: Naming the position or the key at fault, or if nothing can be tested.
     """
     settings = BacktestSettings.of(
-        start=start, end=end, method=method, level=level, skip_unknown=skip_unknown, workers=workers
+        start=start,
+        end=end,
+        method=method,
+        level=level,
+        skip_unknown=skip_unknown,
+        workers=workers,
+        cluster=cluster,
     )
     document = Document.open(clearing, "clearing", split_paths(overrides, ["clearing"]))
     data = build_clearing(document)

@@ -1,6 +1,7 @@
 """Pricing trades, and reading what that takes."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from issuant.api.inputs import Inputs, warn
 from issuant.files.documents import Document, Source
@@ -53,6 +54,7 @@ def price(
     nodes: int | None = None,
     steps: int | None = None,
     workers: int | None = None,
+    cluster: Any = None,
     overrides: Mapping[str, object] | None = None,
     progress: Progress | None = None,
 ) -> Valuation:
@@ -79,6 +81,7 @@ def price(
         nodes: The PDE's intervals in price; by default 400.
         steps: The PDE's steps in time; by default 200.
         workers: How many threads to use. By default one for each core.
+        cluster: A Dask scheduler's address, a `distributed.Client`, or `"local"` to start one.
         overrides: Fields to set or add, by paths that start with `trade.` or `market.`.
         progress: Called with a stage's name, the work done in it and its total.
 
@@ -101,7 +104,10 @@ def price(
         nodes=nodes,
         steps=steps,
         workers=workers,
+        cluster=cluster,
     )
-    result = Inputs.open(trade, market, overrides).value(settings, progress)
+    prepared = Inputs.open(trade, market, overrides).prepare(settings)
+    with settings.connecting() as settings:
+        result = prepared.value(settings, progress)
     warn(result.warnings)
     return result

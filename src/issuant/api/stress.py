@@ -41,6 +41,7 @@ def stress(
     level: Level = "clearing",
     skip_unknown: bool = False,
     workers: int | None = None,
+    cluster: Any = None,
     overrides: Mapping[str, object] | None = None,
     progress: Progress | None = None,
 ) -> Stress:
@@ -61,6 +62,7 @@ def stress(
         skip_unknown: Whether a position that cannot be margined or moved only marks its account
             incomplete, rather than raising an error.
         workers: How many threads share the scenarios. By default one for each core.
+        cluster: As for `price`.
         overrides: Fields of the rulebook to set, by paths that start with `clearing.`.
         progress: Called with a stage's name, the scenarios done and their total.
 
@@ -76,6 +78,7 @@ def stress(
         level=level,
         skip_unknown=skip_unknown,
         workers=workers,
+        cluster=cluster,
     )
     if (replay is None) == (shocks is None):
         raise InputError("give either past days to replay or a table of shocks, and not both")

@@ -1,6 +1,6 @@
 """The choices that steer a margin run."""
 
-from typing import Annotated, Self, get_args
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -51,6 +51,7 @@ class BacktestSettings(Terms):
     level: Level
     skip_unknown: bool
     workers: WorkerCount | None
+    cluster: Any = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -84,3 +85,4 @@ class StressSettings(Terms):
     level: Level
     skip_unknown: bool
     workers: WorkerCount | None
+    cluster: Any = None

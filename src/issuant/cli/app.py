@@ -14,6 +14,8 @@ from issuant.cli.example import example
 from issuant.cli.hedge import hedge
 from issuant.cli.margin import margin
 from issuant.cli.price import price
+from issuant.cli.pricing_options import pricing_options
+from issuant.cli.running import command
 from issuant.cli.solve import solve
 from issuant.cli.stress import stress
 from issuant.cli.sweep import sweep
@@ -25,14 +27,11 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(price)
-app.command()(solve)
-app.command()(sweep)
-app.command()(calibrate)
-app.command()(hedge)
-app.command()(margin)
-app.command()(backtest)
-app.command()(stress)
+for priced in (price, solve, sweep):
+    app.command()(command(priced, pricing_options))
+app.command()(command(calibrate, saves_markets=True))
+for other in (hedge, margin, backtest, stress):
+    app.command()(command(other))
 app.command()(example)
 
 

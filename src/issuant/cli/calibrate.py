@@ -3,18 +3,18 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Context, Option
+from typer import Argument, Option
 
 import issuant
 from issuant.calibration.settings import FittedModel, Objective, Starts, Weights
-from issuant.cli import console, options
+from issuant.cli.delivery import Answer
+from issuant.cli.running import Run
 from issuant.errors import InputError
-from issuant.files.output import reserving, write_table
-from issuant.files.overrides import parse_assignments, parse_value
+from issuant.files.overrides import parse_value
 
 
 def calibrate(
-    context: Context,
+    run: Run,
     market: Annotated[Path, Argument(metavar="MARKET.toml", help="A market with quotes.")],
     *,
     underlying: Annotated[
@@ -28,40 +28,25 @@ def calibrate(
     ] = None,
     starts: Annotated[Starts, Option(help="grid is the 3,125 of Tsai's paper.")] = "data",
     quotes: Annotated[bool, Option("--quotes", help="List each quote's fit.")] = False,
-    overrides: options.Set = None,
-    workers: options.Workers = None,
-    json: options.Json = False,
-    out: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="The fitted market (.toml), or the quotes' table."),
-    ] = None,
-) -> None:
-    """Fit Heston or local volatility to option quotes."""
+) -> Answer:
+    """Fit Heston or local volatility to option quotes. --out FILE.toml saves the fitted market."""
     from issuant.reports.calibration import show_calibration  # Polars is slow to import.
 
-    is_market = out is not None and out.suffix.lower() == ".toml"
-    with console.reporting(context):
-        with reserving(None if is_market else out), console.ProgressBar() as progress:
-            result = issuant.calibrate(
-                market,
-                underlying=[name.strip() for name in underlying.split(",")] if underlying else (),
-                model=model,
-                objective=objective,
-                weights=weights,
-                fix=_held(fix or []),
-                starts=starts,
-                workers=workers,
-                overrides=parse_assignments(overrides or ()),
-                progress=progress,
-            )
-        if out and is_market:
-            result.save(out)
-        elif out:
-            write_table(result.quotes, out)
-        if json:
-            console.show_json(result.to_dict())
-        else:
-            console.show(show_calibration(result.underlyings.values(), quotes))
+    result = issuant.calibrate(
+        market,
+        underlying=[name.strip() for name in underlying.split(",")] if underlying else (),
+        model=model,
+        objective=objective,
+        weights=weights,
+        fix=_held(fix or []),
+        starts=starts,
+        workers=run.workers,
+        overrides=run.overrides,
+        progress=run.progress,
+    )
+    return Answer(
+        result, lambda: show_calibration(result.underlyings.values(), quotes), lambda: result.quotes
+    )
 
 
 def _held(texts: list[str]) -> dict[str, Any]:

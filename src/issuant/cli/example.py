@@ -6,7 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Context
 
-from issuant.cli import console, options
+from issuant.cli import console
+from issuant.cli.running import Json
 from issuant.files.examples import EXAMPLES, write_example
 from issuant.reports.terminal import printable, table
 
@@ -18,7 +19,7 @@ def example(
         Path | None, Argument(help="Where to write it.", show_default="a folder of its name")
     ] = None,
     *,
-    json: options.Json = False,
+    json: Json = False,
 ) -> None:
     """List the examples, or write one's files and print the command that runs it."""
     with console.reporting(context):

@@ -3,16 +3,16 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Context, Option
+from typer import Argument, Option
 
 import issuant
-from issuant.cli import console, options
-from issuant.files.output import reserving, write_table
-from issuant.files.overrides import parse_assignments, parse_list, parse_value
+from issuant.cli.delivery import Answer
+from issuant.cli.running import Run
+from issuant.files.overrides import parse_list, parse_value
 
 
 def hedge(
-    context: Context,
+    run: Run,
     warrants: Annotated[Path, Argument(metavar="WARRANTS.csv", help="One warrant a row.")],
     *,
     prices: Annotated[
@@ -32,34 +32,23 @@ def hedge(
     fit_rho: Annotated[
         bool, Option("--fit-rho", help="Fit one rho to each stock's market prices.")
     ] = False,
-    overrides: options.Set = None,
-    workers: options.Workers = None,
-    json: options.Json = False,
-    out: options.Out = None,
-) -> None:
+) -> Answer:
     """Replay warrants' delta hedges on closes. --out writes the day-by-day ledger."""
     from issuant.reports.hedges import hedges_frame, show_hedges  # Polars is slow to import.
 
-    with console.reporting(context):
-        with reserving(out), console.ProgressBar() as progress:
-            result = issuant.hedge(
-                warrants,
-                prices or None,
-                rho=parse_list(rho),
-                every=parse_list(every),
-                cost=parse_value(cost),
-                tax=parse_value(tax),
-                dividends=dividends,
-                simulate=simulate,
-                seed=seed,
-                fit_rho=fit_rho,
-                workers=workers,
-                overrides=parse_assignments(overrides or ()),
-                progress=progress,
-            )
-        if out:
-            write_table(hedges_frame(result), out)
-        if json:
-            console.show_json(result.to_dict())
-        else:
-            console.show(show_hedges(result))
+    result = issuant.hedge(
+        warrants,
+        prices or None,
+        rho=parse_list(rho),
+        every=parse_list(every),
+        cost=parse_value(cost),
+        tax=parse_value(tax),
+        dividends=dividends,
+        simulate=simulate,
+        seed=seed,
+        fit_rho=fit_rho,
+        workers=run.workers,
+        overrides=run.overrides,
+        progress=run.progress,
+    )
+    return Answer(result, lambda: show_hedges(result), lambda: hedges_frame(result))

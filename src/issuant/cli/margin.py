@@ -3,17 +3,17 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Context, Option
+from typer import Option
 
 import issuant
 from issuant.clearing.choices import AccountType, Level
-from issuant.cli import console, margin_options, options
-from issuant.files.output import reserving, write_table
-from issuant.files.overrides import parse_assignments
+from issuant.cli import console, margin_options
+from issuant.cli.delivery import Answer
+from issuant.cli.running import Run
 
 
 def margin(
-    context: Context,
+    run: Run,
     positions: margin_options.Positions,
     *,
     span: Annotated[
@@ -53,36 +53,26 @@ def margin(
             help="Mark an account incomplete, rather than stop, if a position cannot be margined.",
         ),
     ] = False,
-    overrides: options.Set = None,
-    workers: options.Workers = None,
-    json: options.Json = False,
-    out: options.Out = None,
-) -> None:
+) -> Answer:
     """Margin futures and options accounts, by SPAN or its rivals."""
-    with console.reporting(context), margin_options.spelling_hints():
-        # --help does not wait for these.
-        from issuant.numerics.compiled import on_first_compilation
-        from issuant.reports.margins import show_margins
+    # --help does not wait for these.
+    from issuant.numerics.compiled import on_first_compilation
+    from issuant.reports.margins import show_margins
 
-        with reserving(out), on_first_compilation(console.say_compiling):
-            result = issuant.margin(
-                positions,
-                span=span,
-                clearing=clearing,
-                date=date,
-                method=method,
-                level=level,
-                account_type=account_type,
-                currency=currency,
-                explain=explain,
-                what_if=what_if,
-                skip_unknown=skip_unknown,
-                workers=workers,
-                overrides=parse_assignments(overrides or ()),
-            )
-        if out:
-            write_table(result.accounts, out)
-        if json:
-            console.show_json(result.to_dict())
-        else:
-            console.show(show_margins(result))
+    with margin_options.spelling_hints(), on_first_compilation(console.say_compiling):
+        result = issuant.margin(
+            positions,
+            span=span,
+            clearing=clearing,
+            date=date,
+            method=method,
+            level=level,
+            account_type=account_type,
+            currency=currency,
+            explain=explain,
+            what_if=what_if,
+            skip_unknown=skip_unknown,
+            workers=run.workers,
+            overrides=run.overrides,
+        )
+    return Answer(result, lambda: show_margins(result), lambda: result.accounts)

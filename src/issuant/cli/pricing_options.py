@@ -1,22 +1,19 @@
 """The options of every command that prices."""
 
-import inspect
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated
 
 from typer import Argument, Option
 
-from issuant.cli import options
+from issuant.cli.running import Cluster
 from issuant.market.market import ModelName
 from issuant.pricing.settings import AnyScheme, Exercise, Method
 
-Command = TypeVar("Command", bound=Callable[..., Any])
 Trade = Annotated[Path, Argument(metavar="TRADE.toml", help="The term sheet.")]
 Market = Annotated[Path, Option(metavar="MARKET.toml", help="The day's market.")]
 
 
-def _shared(
+def pricing_options(
     *,
     model: Annotated[
         ModelName | None, Option(help="How prices move.", show_default="the market's")
@@ -54,16 +51,6 @@ def _shared(
     steps: Annotated[
         int | None, Option(help="The PDE's steps in time.", show_default="200")
     ] = None,
-    workers: options.Workers = None,
+    cluster: Cluster = None,
 ) -> None:
     """Hold the options, as a signature."""
-
-
-def with_pricing_options(command: Command) -> Command:
-    """Show a command's `**pricing` to Typer as the options above, but for any that it names."""
-    signature = inspect.signature(command)
-    own = {name: p for name, p in signature.parameters.items() if p.kind != p.VAR_KEYWORD}
-    shared = {n: p for n, p in inspect.signature(_shared).parameters.items() if n not in own}
-    command.__signature__ = signature.replace(parameters=[*own.values(), *shared.values()])  # type: ignore[attr-defined]
-    command.__annotations__ = {name: p.annotation for name, p in (own | shared).items()}
-    return command

@@ -3,17 +3,17 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Context, Option
+from typer import Option
 
 import issuant
 from issuant.clearing.choices import CRISES
-from issuant.cli import console, margin_options, options
-from issuant.files.output import reserving, write_table
-from issuant.files.overrides import parse_assignments
+from issuant.cli import console, margin_options
+from issuant.cli.delivery import Answer
+from issuant.cli.running import Cluster, Run
 
 
 def stress(
-    context: Context,
+    run: Run,
     positions: margin_options.Positions,
     *,
     clearing: margin_options.Rulebook,
@@ -39,40 +39,28 @@ def stress(
             help="Leave a position out, rather than stop, if it cannot be margined or moved.",
         ),
     ] = False,
-    overrides: options.Set = None,
-    workers: options.Workers = None,
-    json: options.Json = False,
-    out: options.Out = None,
-) -> None:
+    cluster: Cluster = None,
+) -> Answer:
     """Find members' losses beyond margin in a crisis, and the default fund."""
-    with console.reporting(context), margin_options.spelling_hints():
-        # --help does not wait for these.
-        from issuant.numerics.compiled import on_first_compilation
-        from issuant.reports.stresses import show_stress
+    # --help does not wait for these.
+    from issuant.numerics.compiled import on_first_compilation
+    from issuant.reports.stresses import show_stress
 
-        with (
-            reserving(out),
-            on_first_compilation(console.say_compiling),
-            console.ProgressBar() as progress,
-        ):
-            result = issuant.stress(
-                positions,
-                clearing=clearing,
-                date=date,
-                replay=replay,
-                shocks=shocks,
-                horizon=horizon,
-                remargin=remargin,
-                method=method,
-                level=level,
-                skip_unknown=skip_unknown,
-                workers=workers,
-                overrides=parse_assignments(overrides or ()),
-                progress=progress,
-            )
-        if out:
-            write_table(result.members, out)
-        if json:
-            console.show_json(result.to_dict())
-        else:
-            console.show(show_stress(result))
+    with margin_options.spelling_hints(), on_first_compilation(console.say_compiling):
+        result = issuant.stress(
+            positions,
+            clearing=clearing,
+            date=date,
+            replay=replay,
+            shocks=shocks,
+            horizon=horizon,
+            remargin=remargin,
+            method=method,
+            level=level,
+            skip_unknown=skip_unknown,
+            workers=run.workers,
+            cluster=cluster,
+            overrides=run.overrides,
+            progress=run.progress,
+        )
+    return Answer(result, lambda: show_stress(result), lambda: result.members)

@@ -2,21 +2,20 @@
 
 from typing import Annotated, Any, Unpack
 
-from typer import Context, Option
+from typer import Option
 
 import issuant
-from issuant.cli import console, options
-from issuant.cli.pricing_options import Market, Trade, with_pricing_options
+from issuant.cli.delivery import Answer
+from issuant.cli.pricing_options import Market, Trade
+from issuant.cli.running import Run
 from issuant.errors import InputError
-from issuant.files.output import reserving, write_table
-from issuant.files.overrides import parse_assignments, parse_list
+from issuant.files.overrides import parse_list
 from issuant.pricing.settings import MethodOptions
 from issuant.reports.sweeps import show_sweep
 
 
-@with_pricing_options
 def sweep(
-    context: Context,
+    run: Run,
     trade: Trade,
     market: Market,
     *,
@@ -29,30 +28,21 @@ def sweep(
         str | None,
         Option(metavar="LIST", help="One model or several.", show_default="the market's"),
     ] = None,
-    overrides: options.Set = None,
-    json: options.Json = False,
-    out: options.Out = None,
     **pricing: Unpack[MethodOptions],
-) -> None:
+) -> Answer:
     """Value a trade again as fields or models vary, on common random numbers."""
-    with console.reporting(context):
-        with reserving(out), console.ProgressBar() as progress:
-            result = issuant.sweep(
-                trade,
-                market,
-                vary=_lists(vary or []),
-                grid=grid,
-                model=parse_list(model) if model else None,
-                overrides=parse_assignments(overrides or ()),
-                progress=progress,
-                **pricing,
-            )
-        if out:
-            write_table(result.to_frame(), out)
-        if json:
-            console.show_json(result.to_dict())
-        else:
-            console.show(show_sweep(result))
+    pricing["workers"] = run.workers
+    result = issuant.sweep(
+        trade,
+        market,
+        vary=_lists(vary or []),
+        grid=grid,
+        model=parse_list(model) if model else None,
+        overrides=run.overrides,
+        progress=run.progress,
+        **pricing,
+    )
+    return Answer(result, lambda: show_sweep(result), lambda: result.to_frame())
 
 
 def _lists(texts: list[str]) -> dict[str, list[Any]]:

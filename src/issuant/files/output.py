@@ -1,13 +1,12 @@
 """Writing files whole or not at all."""
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from issuant.errors import InputError
-from issuant.files.text import refusing_to_read
 
 if TYPE_CHECKING:
     import polars as pl
@@ -34,25 +33,17 @@ def replacing(path: Path) -> Iterator[Path]:
         raise InputError(f"cannot be written: {error.strerror or error}", file=str(path)) from None
 
 
-@contextmanager
-def reserving(path: Path | None) -> Iterator[None]:
-    """Refuse, before the block's work is done, an output that is impossible or is an input."""
-    if path:
-        _check_table_path(path)
-    with refusing_to_read(path):
-        yield
-
-
-def _check_table_path(path: Path) -> None:
-    if path.suffix.lower() not in TABLE_ENDINGS:
-        raise InputError(f"must end in {', '.join(TABLE_ENDINGS)}", file=str(path))
+def check_path(path: Path, endings: Sequence[str]) -> None:
+    """Refuse an output of another kind, or in no folder."""
+    if path.suffix.lower() not in endings:
+        raise InputError(f"must end in {', '.join(endings)}", file=str(path))
     if not path.parent.is_dir():
         raise InputError("cannot be written: there is no such folder", file=str(path))
 
 
 def write_table(frame: "pl.DataFrame", path: Path) -> None:
     """Write a table as CSV, Parquet or a workbook, by the path's ending."""
-    _check_table_path(path)
+    check_path(path, TABLE_ENDINGS)
     with replacing(path) as scratch:
         match path.suffix.lower():
             case ".csv":

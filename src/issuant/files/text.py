@@ -7,7 +7,7 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -31,24 +31,27 @@ _MARKS = {
 # Nearly any bytes pass for Windows-1252. These are UTF-8's accents, or a word in another script.
 _NOT_WESTERN = re.compile(rb"\xc3[\x80-\xbf]|[\x80-\xff]{4}")
 
-_PROTECTED: ContextVar[Path | None] = ContextVar("protected", default=None)
+_READS: ContextVar[tuple[list[Path], set[Path]] | None] = ContextVar("reads", default=None)
 
 
 @contextmanager
-def refusing_to_read(output: Path | None) -> Iterator[None]:
-    """Refuse, inside the block, to read the file that the result is going to replace."""
-    token = _PROTECTED.set(output.resolve() if output else None)
+def noting_reads(outputs: Iterable[Path]) -> Iterator[list[Path]]:
+    """List the files that the block reads, and refuse any that an output is going to replace."""
+    read: list[Path] = []
+    token = _READS.set((read, {path.resolve() for path in outputs}))
     try:
-        yield
+        yield read
     finally:
-        _PROTECTED.reset(token)
+        _READS.reset(token)
 
 
 @contextmanager
 def open_unpacked(path: Path) -> Iterator[IO[bytes]]:
     """Open a file, or the one file inside a gzip, bzip2, xz or zip archive."""
-    if path.resolve() == _PROTECTED.get():
+    read, outputs = _READS.get() or ([], set())
+    if path.resolve() in outputs:
         raise InputError("is an input, and would be overwritten by the output", file=str(path))
+    read.append(path)
     try:
         with ExitStack() as stack:
             raw = stack.enter_context(path.open("rb"))

@@ -3,12 +3,15 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
+
+from issuant.errors import InputError
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -21,18 +24,29 @@ class Workers:
     executor: Executor | None = None
     count: int = 1
 
+    @property
+    def here(self) -> "Workers":
+        """The workers that share this process's memory, as work that changes its items needs."""
+        return self
+
     def map(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
         """Yield each item's outcome in the items' order, holding only a few at a time."""
-        if self.executor is None:
-            yield from map(work, items)
-            return
-        running: deque[Future[Outcome]] = deque()
-        for item in items:
-            running.append(self.executor.submit(work, item))
-            if len(running) > 4 * self.count:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+        if (executor := self.executor) is None:
+            return map(work, items)
+        return in_order(
+            (executor.submit(copy_context().run, work, item).result for item in items), self.count
+        )
+
+
+def in_order(started: Iterator[Callable[[], Outcome]], workers: int) -> Iterator[Outcome]:
+    """Wait for outcomes in order, while enough later work is started to keep the workers busy."""
+    running: deque[Callable[[], Outcome]] = deque()
+    for wait in started:
+        running.append(wait)
+        if len(running) > 4 * workers:
+            yield running.popleft()()
+    while running:
+        yield running.popleft()()
 
 
 def available_cores() -> int:
@@ -56,3 +70,30 @@ def threads(count: int | None) -> Iterator[Workers]:
             yield Workers(executor, count)
         finally:
             executor.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def connected(cluster: Any, count: int | None) -> Iterator[Any]:
+    """Provide a client for an address or `"local"`. A client, or None, is passed through."""
+    if cluster is None:
+        yield None
+        return
+    try:
+        from issuant.numerics.cluster import client_for
+    except ModuleNotFoundError:
+        cause = 'needs Dask; install Issuant with its extra, as in pip install ".[cluster]"'
+        raise InputError(cause, "cluster") from None
+    with client_for(cluster, count or available_cores()) as client:
+        yield client
+
+
+@contextmanager
+def working(count: int | None, client: Any) -> Iterator[Workers]:
+    """Provide the workers of a `connected` client, or without one threads."""
+    with threads(count) as own:
+        if client is None:
+            yield own
+            return
+        from issuant.numerics.cluster import ClusterWorkers
+
+        yield ClusterWorkers.of(client, own)

@@ -83,4 +83,6 @@ def train_rule(
     if base.model.rate:
         features = RateFeatures(features, simulation.state_size - 2)
     fit, count = _FITS[settings.exercise], len(days)
-    return Rule.train(walks, features, fit, count, workers, lambda n: progress("fitting", n, count))
+    return Rule.train(
+        walks, features, fit, count, workers.here, lambda n: progress("fitting", n, count)
+    )

@@ -9,7 +9,7 @@ import numpy as np
 
 from issuant.errors import InputError
 from issuant.numerics.compiled import on_first_compilation
-from issuant.numerics.executor import Workers, threads
+from issuant.numerics.executor import Workers, working
 from issuant.numerics.moments import Estimate
 from issuant.pricing import shocks
 from issuant.pricing.calling import decision_dates, train_rule
@@ -37,7 +37,7 @@ def simulate(
     """Value `base` by Monte Carlo, with the Greeks of `bumps`, to any tolerance asked for."""
     with (
         on_first_compilation(lambda: progress(COMPILING, 0, 0)),
-        threads(settings.workers) as workers,
+        working(settings.workers, settings.cluster) as workers,
     ):
         while settings.tolerance:
             trial = _run(base, (), settings.model_copy(update={"bounds": False}), workers, progress)

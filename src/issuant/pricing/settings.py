@@ -1,6 +1,7 @@
 """The choices that steer a valuation."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Annotated, Any, Literal, TypeAlias, TypedDict, cast, get_args
 
 from pydantic import BeforeValidator, Field
@@ -10,6 +11,7 @@ from issuant.market.fields import Positive, Whole, WorkerCount
 from issuant.market.market import ModelName
 from issuant.market.terms import Terms, shown
 from issuant.models.contract import Scheme
+from issuant.numerics.executor import connected
 
 Method: TypeAlias = Literal["auto", "exact", "monte-carlo", "pde"]
 Exercise: TypeAlias = Literal["regression", "quadratic", "hindsight"]
@@ -59,6 +61,7 @@ class MethodOptions(TypedDict, total=False):
     nodes: int | None
     steps: int | None
     workers: int | None
+    cluster: Any
 
 
 class Options(MethodOptions, total=False):
@@ -86,8 +89,20 @@ class Settings(Terms):
     nodes: Annotated[Whole, Field(ge=16, le=100_000)] | None = None
     steps: Annotated[Whole, Field(ge=16, le=100_000)] | None = None
     workers: WorkerCount | None = None
+    cluster: Any = None
+    """An address, until the API puts a connected client in its place."""
     peers: tuple[Any, ...] = ()
     """The models of other valuations that are to take the same steps."""
+
+    @contextmanager
+    def connecting(self) -> Iterator["Settings"]:
+        """Provide the settings with a client for their cluster, if they have one."""
+        with connected(self.cluster, self.workers) as client:
+            yield self.model_copy(update={"cluster": client})
+
+    def alone(self) -> "Settings":
+        """Return the settings of work that is itself one worker's share."""
+        return self.model_copy(update={"cluster": None, "workers": 1})
 
     @property
     def asks_for_grid(self) -> bool:

@@ -3,7 +3,6 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping
 from datetime import date
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -22,7 +21,7 @@ from issuant.clearing.repeated_cautions import RepeatedCautions
 from issuant.clearing.settings import BacktestSettings
 from issuant.clearing.underlyings import LONGEST_HOLIDAY
 from issuant.errors import InputError
-from issuant.numerics.executor import threads
+from issuant.numerics.executor import connected, working
 from issuant.pricing.settings import Progress
 
 _LEFT_OUT = pl.Schema(
@@ -30,6 +29,22 @@ _LEFT_OUT = pl.Schema(
 )
 _DAY = pl.Schema({"date": pl.Date, "next_date": pl.Date, "index_move": pl.Float64})
 _VERDICTS = ("too_often", "clustered", "risk_too_often", "risk_clustered")
+
+
+class _Recent:
+    """Prepares days, and keeps the last few, since each ends one night and starts the next."""
+
+    def __init__(self, data: ClearingData) -> None:
+        self._data = data
+        self._kept: tuple[DayPrices, ...] = ()
+
+    def __call__(self, day: date) -> DayPrices:
+        for prices in self._kept:
+            if prices.day == day:
+                return prices
+        prices = DayPrices(self._data, day)
+        self._kept = (*self._kept[-3:], prices)
+        return prices
 
 
 def run_backtest(
@@ -40,11 +55,17 @@ def run_backtest(
     tallies = {name: Tally(len(holdings.accounts)) for name in settings.method}
     dates, causes, expired, doubts = [], [], dict[str, None](), RepeatedCautions()
 
-    def test(pair: tuple[DayPrices, DayPrices]) -> Overnight:
-        return overnight(holdings.on(pair[0].day), *pair, settings)
+    own = settings.model_copy(update={"cluster": None})
+    prices_on = _Recent(data)
 
-    with threads(settings.workers) as pool:
-        for night in pool.map(test, pairwise(pool.map(partial(DayPrices, data), days))):
+    def test(pair: tuple[date, date]) -> Overnight:
+        return overnight(holdings.on(pair[0]), prices_on(pair[0]), prices_on(pair[1]), own)
+
+    with (
+        connected(settings.cluster, settings.workers) as client,
+        working(settings.workers, client) as pool,
+    ):
+        for night in pool.map(test, pairwise(days)):
             for name, tally in tallies.items():
                 tally.add(night, night.covers[name])
             dates.append((night.day, night.next_day, night.index_move))

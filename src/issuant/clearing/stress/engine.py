@@ -22,7 +22,7 @@ from issuant.clearing.stress.result import Stress
 from issuant.clearing.stress.tally import Tally, funds
 from issuant.errors import InputError
 from issuant.numerics.arrays import Floats, Integers
-from issuant.numerics.executor import threads
+from issuant.numerics.executor import connected, working
 from issuant.pricing.settings import Progress
 
 _SCENARIO = pl.Schema({"scenario": pl.String, "index_move": pl.Float64})
@@ -109,11 +109,14 @@ def run_stress(
     progress: Progress | None,
 ) -> Stress:
     """Find every member's loss beyond its margin in each scenario, and the largest of them."""
-    tester = _Tester(today, positions, settings)
+    tester = _Tester(today, positions, settings.model_copy(update={"cluster": None}))
     tallies = {name: Tally(tester.names) for name in settings.method}
     labels, skipped, doubts = [], dict[int, dict[str, Any]](), RepeatedCautions()
-    with threads(settings.workers) as pool:
-        for outcome in pool.map(lambda make: tester(make()), scenarios):
+    with (
+        connected(settings.cluster, settings.workers) as client,
+        working(settings.workers, client) as pool,
+    ):
+        for outcome in pool.map(lambda n: tester(scenarios[n]()), range(len(scenarios))):
             labels.append(outcome.scenario)
             for name, tally in tallies.items():
                 tally.add(outcome.scenario[0], outcome.by_member[name])
