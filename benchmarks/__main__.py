@@ -7,7 +7,17 @@ from pathlib import Path
 
 from issuant.numerics.executor import available_cores
 
-SUITES = ["note", "margin", "warrant", "annuity", "calibration", "backtest", "model_risk"]
+SUITES = [
+    "note",
+    "margin",
+    "warrant",
+    "annuity",
+    "calibration",
+    "backtest",
+    "model_risk",
+    "book",
+    "reports",
+]
 
 
 def processor() -> str:

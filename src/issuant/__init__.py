@@ -32,6 +32,7 @@ from issuant.products.range_accrual import RangeAccrual
 
 if TYPE_CHECKING:
     from issuant.api.backtest import backtest
+    from issuant.api.books import price_book
     from issuant.api.calibration import Calibration, calibrate
     from issuant.api.hedging import hedge
     from issuant.api.margin import MarginDay, margin
@@ -39,10 +40,13 @@ if TYPE_CHECKING:
     from issuant.clearing.backtest.result import Backtest
     from issuant.clearing.result import Margins
     from issuant.clearing.stress.result import Stress
+    from issuant.desk.result import BookValuation
     from issuant.hedging.result import Hedges
 
 # These need Polars and Numba, so each is imported when it is first used.
 _ON_DEMAND = {
+    "BookValuation": "issuant.desk.result",
+    "price_book": "issuant.api.books",
     "Calibration": "issuant.api.calibration",
     "calibrate": "issuant.api.calibration",
     "Hedges": "issuant.hedging.result",
@@ -63,6 +67,7 @@ __all__ = [
     "Autocallable",
     "Backtest",
     "Basket",
+    "BookValuation",
     "Calibration",
     "CashFlows",
     "Cliquet",
@@ -93,6 +98,7 @@ __all__ = [
     "hedge",
     "margin",
     "price",
+    "price_book",
     "read_market",
     "read_trade",
     "reading",

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from issuant.api.inputs import silent, warn
+from issuant.api.inputs import warn
 from issuant.calibration.engine import fit_surface
 from issuant.calibration.result import Fit
 from issuant.calibration.settings import (
@@ -28,7 +28,7 @@ from issuant.market.market import Market
 from issuant.market.underlyings import Smile
 from issuant.numerics.compiled import on_first_compilation
 from issuant.numerics.executor import Workers, threads
-from issuant.pricing.settings import COMPILING, Progress
+from issuant.pricing.settings import COMPILING, Progress, silent
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from issuant.api.inputs import ROOTS, silent, warn
+from issuant.api.inputs import ROOTS, warn
 from issuant.errors import InputError
 from issuant.files.closes import read_closes
 from issuant.files.documents import Document
@@ -17,7 +17,7 @@ from issuant.hedging.settings import Depth, HedgeSettings
 from issuant.hedging.study import Case, study
 from issuant.hedging.warrants import Life, Warrant
 from issuant.market.history import History
-from issuant.pricing.settings import Progress
+from issuant.pricing.settings import Progress, silent
 from issuant.products.dividends import Dividend
 
 

@@ -17,13 +17,34 @@ from issuant.models.assets import Assets
 from issuant.models.local_vol import LocalVolatility, source_of
 from issuant.pricing.engine import value_scenario
 from issuant.pricing.scenario import Scenario
-from issuant.pricing.settings import Progress, Settings
+from issuant.pricing.settings import Progress, Settings, silent
 from issuant.pricing.valuation import Valuation
+from issuant.products.contract import Trade
 
 if TYPE_CHECKING:
     from issuant.calibration.result import Fit
 
 ROOTS = ("trade", "market")
+
+
+class Marketplace:
+    """A checked market, which for local volatility fits each underlying's quotes once."""
+
+    def __init__(self, document: Document) -> None:
+        self.document, self.market = document, build_market(document)
+        self.fits: dict[str, Fit] = {}
+
+    def scenario(self, trade: Trade, settings: Settings) -> Scenario:
+        """Lay a trade out, with its model."""
+        with self.document.blame():
+            payoff = trade.payoff(self.market)
+            if (settings.model or self.market.model) == LocalVolatility.name:
+                for name in Assets.of(payoff.underlyings, payoff.currency, self.market).names:
+                    if (own := self.market.underlying(name)).quotes and not own.ssvi:
+                        from issuant.api.calibration import with_smiles  # It needs Polars.
+
+                        self.market, self.fits[name] = with_smiles(name, self.market)
+            return Scenario.of(payoff, self.market, settings.model)
 
 
 @dataclass(frozen=True)
@@ -56,18 +77,10 @@ class Inputs:
         return None
 
     def prepare(self, settings: Settings) -> "Prepared":
-        """Check both, and build the model; for local volatility, fit any quotes that it needs."""
-        terms, observed = build_trade(self.trade), build_market(self.market)
-        with self.trade.blame(), self.market.blame():
-            payoff, fits = terms.payoff(observed), []
-            if (settings.model or observed.model) == LocalVolatility.name:
-                for name in Assets.of(payoff.underlyings, payoff.currency, observed).names:
-                    if (own := observed.underlying(name)).quotes and not own.ssvi:
-                        from issuant.api.calibration import with_smiles  # It needs Polars.
-
-                        observed, fit = with_smiles(name, observed)
-                        fits.append(fit)
-            return Prepared(self, Scenario.of(payoff, observed, settings.model), fits)
+        """Check both, and build the model."""
+        terms, place = build_trade(self.trade), Marketplace(self.market)
+        with self.trade.blame():
+            return Prepared(self, place.scenario(terms, settings), list(place.fits.values()))
 
     def value(self, settings: Settings, progress: Progress | None = None) -> Valuation:
         """Check both, and value the trade."""
@@ -86,7 +99,13 @@ class Prepared:
         """Value it."""
         trade, market, base = self.inputs.trade, self.inputs.market, self.scenario
         with trade.blame(), market.blame():
-            result = value_scenario(base, settings, progress or silent, market.overridden)
+            result = value_scenario(base, settings, progress or silent)
+        idle = (
+            f"market.{'.'.join(path)} has no effect on this trade under {base.model.name}"
+            for path in market.overridden
+            if base.ignores(path)
+        )
+        result = replace(result, warnings=(*idle, *result.warnings))
         if not isinstance(base.model, LocalVolatility):
             return result
         surfaces: dict[str, dict[str, Any]] = {
@@ -110,10 +129,6 @@ def _field(holder: Any, path: Sequence[str]) -> object:
             return None
         holder = {str(key): item for key, item in holder}.get(part)
     return holder
-
-
-def silent(stage: str, done: int, total: int) -> None:
-    """Hear of progress, and say nothing."""
 
 
 def warn(messages: Iterable[str]) -> None:

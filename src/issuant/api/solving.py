@@ -6,13 +6,13 @@ from typing import Self, Unpack
 
 from pydantic import model_validator
 
-from issuant.api.inputs import ROOTS, Inputs, silent, warn
+from issuant.api.inputs import ROOTS, Inputs, warn
 from issuant.errors import InputError
 from issuant.files.documents import Source
 from issuant.files.overrides import split_paths
 from issuant.market.fields import Fraction, Name, Number
 from issuant.market.terms import Terms
-from issuant.pricing.settings import Options, Progress, Settings
+from issuant.pricing.settings import Options, Progress, Settings, silent
 from issuant.pricing.solving import Search, Solution
 from issuant.pricing.valuation import Valuation
 
@@ -69,7 +69,22 @@ def solve(
     except InputError as error:
         raise InputError(error.cause, "field") from None
     inputs, hear = Inputs.open(trade, market, overrides), progress or silent
-    trials = settings.model_copy(update={"greeks": False})
+    ends = (question.between[0], question.between[1]) if question.between else None
+    with settings.connecting() as settings:
+        result = _solve(inputs, path, question, ends, settings, hear)
+    warn(result.warnings)
+    return result
+
+
+def _solve(
+    inputs: Inputs,
+    path: tuple[str, ...],
+    question: _Question,
+    ends: tuple[float, float] | None,
+    settings: Settings,
+    hear: Progress,
+) -> Solution:
+    trials = settings.model_copy(update={"greeks": False, "bounds": False})
 
     def value_at(number: float) -> Valuation:
         nonlocal trials
@@ -78,7 +93,6 @@ def solve(
             trials = trials.model_copy(update={"tolerance": None, "paths": valuation.paths})
         return valuation
 
-    ends = (question.between[0], question.between[1]) if question.between else None
     result = Search(value_at, question.field, question.target).solve(_start(inputs, path), ends)
     while settings.tolerance and result.valuation.standard_error >= settings.tolerance:
         # The paths were counted at the first trial, and the solution needs more.
@@ -87,11 +101,10 @@ def solve(
         value_at(result.solution)
         result = Search(value_at, question.field, question.target).solve(result.solution, ends)
         result = replace(result, evaluations=spent + 1 + result.evaluations)
-    if settings.greeks:
-        trials = trials.model_copy(update={"greeks": True})
+    if settings.greeks or settings.bounds:
+        trials = trials.model_copy(update={"greeks": settings.greeks, "bounds": settings.bounds})
         valuation = value_at(result.solution)
         result = replace(result, valuation=valuation, warnings=valuation.warnings)
-    warn(result.warnings)
     return result
 
 

@@ -6,16 +6,18 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Unpack
 
-from issuant.api.inputs import ROOTS, Inputs, silent, warn
+from issuant.api.inputs import ROOTS, Inputs, Prepared, warn
 from issuant.errors import InputError
 from issuant.files.documents import Source
 from issuant.files.overrides import parse_value, split_paths
 from issuant.market.fields import one_or_many, to_fraction
 from issuant.market.market import ModelName
 from issuant.market.terms import shown
-from issuant.pricing.settings import COMPILING, MethodOptions, Progress, Settings
+from issuant.numerics.executor import connected, working
+from issuant.pricing.settings import COMPILING, MethodOptions, Progress, Settings, silent
 from issuant.pricing.sweeping import Sweep, SweepRow, change_between
 from issuant.pricing.valuation import Valuation
 
@@ -64,40 +66,60 @@ def sweep(
         raise InputError("give a field to vary, or several models", "vary")
     if len(variations) * len(by_model) > _MOST_ROWS:
         raise InputError(f"a sweep takes at most {_MOST_ROWS:,} rows", "vary")
-    plans = []
-    for settings in by_model:
-        prepared = [inputs.prepare(settings)]
-        for variation in variations:
-            with _naming(variation):
-                prepared.append(inputs.changed(variation.changes).prepare(settings))
-        # All take the steps that the most demanding needs, so that their paths line up.
-        plans.append(
-            (
-                settings.model_copy(update={"peers": tuple(p.scenario.model for p in prepared)}),
-                prepared,
+    plans = [
+        [_prepare(inputs, own, settings) for own in (None, *variations)] for settings in by_model
+    ]
+    bases: list[Valuation] = []
+    rows: list[SweepRow] = []
+    with connected(by_model[0].cluster, by_model[0].workers) as client:
+        for settings, plan in zip(by_model, plans, strict=True):
+            valuations = _valuations(
+                plan, variations, settings.model_copy(update={"cluster": client}), hear
             )
-        )
+            bases.append(base := next(valuations))
+            if not variations:
+                rows.append(_row(_Variation("model", base.model, {}), base, bases[0]))
+            for variation, valuation in zip(variations, valuations, strict=True):
+                rows.append(_row(variation, valuation, base))
+                hear("sweeping", len(rows), len(variations) * len(plans))
+    every = (*bases, *(row.valuation for row in rows))
+    warnings = tuple(dict.fromkeys(warning for own in every for warning in own.warnings))
+    warn(warnings)
+    return Sweep(bases=tuple(bases), rows=tuple(rows), warnings=warnings)
+
+
+def _prepare(inputs: Inputs, variation: _Variation | None, settings: Settings) -> Prepared:
+    if variation is None:
+        return inputs.prepare(settings)
+    with _naming(variation):
+        return inputs.changed(variation.changes).prepare(settings)
+
+
+def _valuations(
+    plan: Sequence[Prepared], variations: Sequence[_Variation], settings: Settings, hear: Progress
+) -> Iterator[Valuation]:
+    """Yield the base's valuation, and then each variation's."""
 
     def compiling(stage: str, done: int, total: int) -> None:
         if stage == COMPILING:
             hear(stage, done, total)
 
-    bases: list[Valuation] = []
-    rows: list[SweepRow] = []
-    for settings, (first, *others) in plans:
-        bases.append(base := first.value(settings, compiling))
-        if settings.tolerance and base.paths:
-            settings = settings.model_copy(update={"tolerance": None, "paths": base.paths})
-        if not variations:
-            rows.append(_row(_Variation("model", base.model, {}), base, bases[0]))
-        for variation, own in zip(variations, others, strict=True):
-            with _naming(variation):
-                rows.append(_row(variation, own.value(settings, compiling), base))
-            hear("sweeping", len(rows), len(variations) * len(plans))
-    every = (*bases, *(row.valuation for row in rows))
-    warnings = tuple(dict.fromkeys(warning for own in every for warning in own.warnings))
-    warn(warnings)
-    return Sweep(bases=tuple(bases), rows=tuple(rows), warnings=warnings)
+    # All take the steps that the most demanding needs, so that their paths line up.
+    settings = settings.model_copy(update={"peers": tuple({own.scenario.model for own in plan})})
+    yield (base := plan[0].value(settings, compiling))
+    if settings.tolerance and base.paths:
+        settings = settings.model_copy(update={"tolerance": None, "paths": base.paths})
+    rows = zip(variations, plan[1:], strict=True)
+    if settings.cluster is None:
+        yield from map(partial(_value, settings), rows)
+    else:
+        with working(settings.workers, settings.cluster) as pool:
+            yield from pool.map(partial(_value, settings.alone()), rows)
+
+
+def _value(settings: Settings, row: tuple[_Variation, Prepared]) -> Valuation:
+    with _naming(row[0]):
+        return row[1].value(settings)
 
 
 def _row(variation: _Variation, valuation: Valuation, base: Valuation) -> SweepRow:

@@ -79,7 +79,7 @@ class DayPrices:
         self.rules, self.histories, self.day = data.rules, data.histories, day
         self.estimated_on = day
         """The day as of which volatilities and correlations are estimated."""
-        frame = _listed(data, day)
+        frame = listed(data, day)
         self._frame = frame
         self.problems, self.cautions = Remarks(frame.height), Remarks(frame.height)
         futures = _future_prices(frame, day)
@@ -263,7 +263,7 @@ class DayPrices:
         return problems, cautions
 
 
-def _listed(data: ClearingData, day: date) -> pl.DataFrame:
+def listed(data: ClearingData, day: date) -> pl.DataFrame:
     """Return the day's settlements and share prices, with their products' rules."""
     rules = data.rules
     products = pl.DataFrame(

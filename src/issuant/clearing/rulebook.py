@@ -70,7 +70,7 @@ class Scan(Terms):
 
 
 class BetaPlusRules(Terms):
-    """The parameters of `beta-plus`. The defaults were settled on data up to 2012."""
+    """The parameters of `beta-plus`."""
 
     decay: Decay = 0.94
     """What a day weighs against the next, in the volatility that rises quickly."""

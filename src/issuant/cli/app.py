@@ -16,6 +16,7 @@ from issuant.cli.margin import margin
 from issuant.cli.price import price
 from issuant.cli.pricing_options import pricing_options
 from issuant.cli.running import command
+from issuant.cli.schemas import schemas
 from issuant.cli.solve import solve
 from issuant.cli.stress import stress
 from issuant.cli.sweep import sweep
@@ -33,6 +34,7 @@ app.command()(command(calibrate, saves_markets=True))
 for other in (hedge, margin, backtest, stress):
     app.command()(command(other))
 app.command()(example)
+app.command()(schemas)
 
 
 def _show_version(wanted: bool) -> None:

@@ -64,6 +64,11 @@ EXAMPLES = {
         "hedge warrants.csv --prices made_up_closes.csv --rho 0,0.1,0.25",
         generator="issuant.files.made_up_closes",
     ),
+    "desk": Example(
+        "A made-up book, from its value to its hedge to the hedge's margin",
+        "price book.csv --market market.toml --hedge-with clearing.toml --out hedge.csv\n"
+        "margin hedge.csv --clearing clearing.toml --date 2025-01-15 --level initial",
+    ),
     "margin": Example(
         "34,664 made-up accounts in a made-up market, under four margin methods",
         "margin made_up_positions.csv --clearing clearing.toml "

@@ -1,5 +1,8 @@
 """Term sheets."""
 
+from dataclasses import replace
+from typing import Any
+
 from issuant.errors import InputError, suggestion
 from issuant.files.documents import Document
 from issuant.market.terms import shown
@@ -23,12 +26,18 @@ def build_trade(document: Document) -> Trade:
 
 
 def _build(product: type[Trade], document: Document) -> Trade:
-    """Read any rows that the term sheet keeps in tables of their own, and check the whole."""
+    return product(**with_tables(product, document, {}).fields)
+
+
+def with_tables(product: type[Trade], document: Document, known: dict[object, Any]) -> Document:
+    """Read any rows that a term sheet keeps in tables of their own, unless they are `known`."""
     fields = dict(document.fields)
     for key, row in product.tables.items():
-        if key in fields and not isinstance(fields[key], list):
+        if key in fields and not isinstance(given := fields[key], list):
             from issuant.files.rows import read_rows  # Polars is slow to import.
 
-            tables = document.tables(fields[key], key)
-            fields[key] = [item for table in tables for item in read_rows(table, row)[0]]
-    return product(**fields)
+            if (name := (key, given if isinstance(given, str) else id(given))) not in known:
+                tables = document.tables(given, key)
+                known[name] = [item for table in tables for item in read_rows(table, row)[0]]
+            fields[key] = known[name]
+    return replace(document, fields=fields)

@@ -33,8 +33,14 @@ def client_for(cluster: Any, count: int) -> Iterator[Any]:
     with ExitStack() as stack:
         if cluster == "local":
             stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
-            quiet = {"dashboard_address": None, "silence_logs": logging.ERROR, "host": "127.0.0.1"}
-            own = distributed.LocalCluster(n_workers=count, threads_per_worker=1, **quiet)
+            own = distributed.LocalCluster(
+                n_workers=count,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",  # Even without a dashboard, Dask takes a port.
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.ERROR,
+            )
             cluster = stack.enter_context(own).scheduler_address
         if isinstance(cluster, str):
             try:

@@ -38,15 +38,24 @@ class Controls:
     @classmethod
     def of(cls, base: Scenario, sampling: Sampling) -> "Controls":
         """Find the controls that apply. The trade's own formula is never one of them."""
-        room = min(_MOST_CONTROLS, sampling.paths // _PATHS_PER_CONTROL)
         if any(isinstance(o, DaysInRange) for o in base.payoff.observations.values()):
-            return cls._straight_note(base, min(room, len(base.payoff.periods)))
+            return cls._straight_note(base, min(_room(sampling), len(base.payoff.periods)))
         found = list(_relatives(base))
         # Where Sobol points set every step, they leave the plain controls nothing to remove.
         if not (found and sampling.scrambles) or not base.model.steps_are_exact:
             found += _level_controls(base)
-        means = [flows @ scenario.discount_factors for scenario, flows in found[:room]]
-        return cls(np.array(means), tuple(scenario for scenario, _ in found[:room]))
+        return cls._first(found, sampling)
+
+    @classmethod
+    def plain(cls, base: Scenario, sampling: Sampling) -> "Controls":
+        """Return those that depend on a trade's dates alone, and not on what it pays."""
+        return cls._first(list(_level_controls(base)), sampling)
+
+    @classmethod
+    def _first(cls, found: list[tuple[Scenario, Floats]], sampling: Sampling) -> "Controls":
+        kept = found[: _room(sampling)]
+        means = [flows @ scenario.discount_factors for scenario, flows in kept]
+        return cls(np.array(means), tuple(scenario for scenario, _ in kept))
 
     @classmethod
     def _straight_note(cls, base: Scenario, count: int) -> "Controls":
@@ -60,6 +69,10 @@ class Controls:
     def rows(self, own: Floats, others: Sequence[Floats]) -> list[Floats]:
         """Return the controls by path, from the trade's flows and those of `scenarios`."""
         return list(sum_groups(own, self.own_groups)) + [flows.sum(axis=0) for flows in others]
+
+
+def _room(sampling: Sampling) -> int:
+    return min(_MOST_CONTROLS, sampling.paths // _PATHS_PER_CONTROL)
 
 
 def _relatives(base: Scenario) -> Iterator[tuple[Scenario, Floats]]:

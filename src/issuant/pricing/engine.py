@@ -1,7 +1,7 @@
 """Choosing a method for a trade, running it, and assembling the result."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from issuant.pricing import greeks
 from issuant.pricing.exact.method import value_exactly
 from issuant.pricing.outcome import GreekKey, NoteOutcome, Outcome
 from issuant.pricing.scenario import Scenario
-from issuant.pricing.settings import Progress, Settings
+from issuant.pricing.settings import Progress, Settings, silent
 from issuant.pricing.valuation import PeriodValue, Valuation
 from issuant.products.contract import Payoff
 from issuant.products.option import OptionPayoff
@@ -23,27 +23,57 @@ from issuant.products.option import OptionPayoff
 _GREEKS = ("delta", "gamma", "vega", "rate_sensitivity", "correlation_sensitivity")
 
 
-def value_scenario(
-    base: Scenario, settings: Settings, progress: Progress, overridden: Iterable[Sequence[str]] = ()
+def value_scenario(base: Scenario, settings: Settings, progress: Progress = silent) -> Valuation:
+    """Value a trade on the market's date."""
+    if valuation := value_without_paths(base, settings, progress):
+        return valuation
+    from issuant.pricing.monte_carlo import bump_sizes  # Formulas do not wait for Numba.
+
+    bumps = _bumps(base, settings, bump_sizes)
+    return assemble(base, _by_simulation(base, bumps, settings, progress), settings)
+
+
+def value_without_paths(
+    base: Scenario, settings: Settings, progress: Progress = silent
+) -> Valuation | None:
+    """Value a trade, unless its value has to be simulated."""
+    if base.payoff.final_payment < base.market.date:
+        return assemble(base, _nothing_left(base, settings), settings)
+    if _takes_grid(base, settings):
+        from issuant.pricing.pde.method import value_by_pde  # Formulas do not wait for Numba.
+
+        return assemble(base, value_by_pde(base, settings, progress), settings)
+    if not (outcome := _by_formula(base, settings)):
+        return None
+    found, unknown = _exact_greeks(
+        outcome.value.value, _bumps(base, settings, lambda *_: greeks.exact_sizes(base))
+    )
+    if unknown and settings.method == "auto":
+        bumps = greeks.bumps(base, greeks.simulated_sizes(base))
+        wanted = [bump for bump in bumps if bump.scenarios and unknown & bump.weights.keys()]
+        found |= _by_simulation(base, wanted, settings, progress).greeks
+    return assemble(base, replace(outcome, greeks=found), settings, without_formula=unknown)
+
+
+def assemble(
+    base: Scenario, outcome: Outcome, settings: Settings, without_formula: Collection[GreekKey] = ()
 ) -> Valuation:
-    """Value a trade on the market's date, warning of `overridden` market fields that do nothing."""
+    """Put what a method found, and all that there is to warn of, into the result."""
     market = base.market
     cautions = [*market.cautions(), *base.payoff.cautions]
-    cautions += [
-        f"market.{'.'.join(path)} has no effect on this trade under {base.model.name}"
-        for path in overridden
-        if base.ignores(path)
-    ]
     cautions += [
         f"the {currency} rates are taken as fixed: only the payout's currency has a Hull-White rate"
         for currency in base.currencies[1:]
         if market.curve(currency).hull_white
     ]
-    if base.payoff.final_payment < market.date:
-        cautions.append(f"the trade's last payment was on {base.payoff.final_payment}")
-        outcome = _nothing_left(base, settings)
-    else:
-        outcome = _run(base, settings, progress, cautions)
+    for key in greeks.keys(base) if settings.greeks else ():
+        if key not in outcome.greeks:
+            why = (
+                "it has no formula"
+                if key in without_formula
+                else "a bump either way makes the market impossible"
+            )
+            cautions.append(f"{'.'.join(key)} is left out: {why}")
     cautions += outcome.cautions
     if settings.bounds and "lower_bound" not in outcome.facts:
         cautions.append("no exercise rule was fitted, so there are no bounds on one")
@@ -68,35 +98,12 @@ def value_scenario(
     )
 
 
-def _run(base: Scenario, settings: Settings, progress: Progress, cautions: list[str]) -> Outcome:
-    def possible(sizes: greeks.BumpSizes) -> list[greeks.Bump]:
-        bumps = list(greeks.bumps(base, sizes)) if settings.greeks else []
-        cautions.extend(
-            f"{'.'.join(key)} is left out: a bump either way makes the market impossible"
-            for bump in bumps
-            if not bump.scenarios
-            for key in bump.weights
-        )
-        return [bump for bump in bumps if bump.scenarios]
-
-    if _takes_grid(base, settings):
-        from issuant.pricing.pde.method import value_by_pde  # Formulas do not wait for Numba.
-
-        return value_by_pde(base, settings, progress)
-
-    if outcome := _by_formula(base, settings):
-        found, unknown = _exact_greeks(outcome.value.value, possible(greeks.exact_sizes(base)))
-        if unknown and settings.method == "auto":
-            bumps = greeks.bumps(base, greeks.simulated_sizes(base))
-            wanted = [bump for bump in bumps if bump.scenarios and unknown & bump.weights.keys()]
-            found |= _by_simulation(base, wanted, settings, progress).greeks
-        missing = sorted(unknown - found.keys())
-        cautions.extend(f"{'.'.join(key)} is left out: it has no formula" for key in missing)
-        return replace(outcome, greeks=found)
-
-    from issuant.pricing.monte_carlo import bump_sizes
-
-    return _by_simulation(base, possible(bump_sizes(base, settings)), settings, progress)
+def _bumps(
+    base: Scenario, settings: Settings, sizes: Callable[[Scenario, Settings], greeks.BumpSizes]
+) -> list[greeks.Bump]:
+    """Return the bumps that are asked for, and possible."""
+    bumps = greeks.bumps(base, sizes(base, settings)) if settings.greeks else ()
+    return [bump for bump in bumps if bump.scenarios]
 
 
 def _takes_grid(base: Scenario, settings: Settings) -> bool:
@@ -169,10 +176,11 @@ def _exact_greeks(
 
 
 def _nothing_left(base: Scenario, settings: Settings) -> Outcome:
-    zero = Estimate(0.0)
-    bumps = greeks.bumps(base, greeks.exact_sizes(base)) if settings.greeks else ()
-    found = {key: zero for bump in bumps for key in bump.weights}
-    return Outcome(value=zero, facts={"method": "exact"}, greeks=found)
+    found = dict.fromkeys(greeks.keys(base) if settings.greeks else (), Estimate(0.0))
+    caution = f"the trade's last payment was on {base.payoff.final_payment}"
+    return Outcome(
+        value=Estimate(0.0), facts={"method": "exact"}, greeks=found, cautions=(caution,)
+    )
 
 
 def _adjusted_terms(payoff: Payoff) -> dict[str, Any]:

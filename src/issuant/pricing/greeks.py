@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import astuple, dataclass
 from functools import partial
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -87,11 +87,23 @@ def bumps(base: Scenario, sizes: BumpSizes) -> Iterator[Bump]:
     for currency in base.currencies:
         move_curve = partial(_move_curve, market, currency)
         yield _slope(base, ("rate_sensitivity", currency), move_curve, sizes.rate)
-    pairs = list(combinations(names, 2))
-    groups = {ALL_PAIRS: pairs} if len(names) > _MOST_PAIRED else {pair: [pair] for pair in pairs}
-    for label, group in groups.items():
+    for label, group in _pair_groups(names).items():
         move = partial(_move_correlations, base, group)
         yield _slope(base, ("correlation_sensitivity", *label), move, sizes.correlation)
+
+
+def keys(base: Scenario) -> Iterator[GreekKey]:
+    """Yield the name of every Greek that a trade has."""
+    names = base.model.assets.names
+    yield from product(("delta", "gamma"), base.payoff.underlyings)
+    yield from (("vega", name) for name in names)
+    yield from (("rate_sensitivity", currency) for currency in base.currencies)
+    yield from (("correlation_sensitivity", *label) for label in _pair_groups(names))
+
+
+def _pair_groups(names: tuple[str, ...]) -> dict[tuple[str, str], list[tuple[str, str]]]:
+    pairs = list(combinations(names, 2))
+    return {ALL_PAIRS: pairs} if len(names) > _MOST_PAIRED else {pair: [pair] for pair in pairs}
 
 
 def _slope(

@@ -1,8 +1,9 @@
 """Valuing a payoff, and its bumped scenarios, on common random numbers."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from issuant.numerics.moments import Estimate
 from issuant.pricing import shocks
 from issuant.pricing.calling import decision_dates, train_rule
 from issuant.pricing.controls import Controls
+from issuant.pricing.doubts import doubts, rests_on_few
 from issuant.pricing.duality import Dual
 from issuant.pricing.greeks import Bump, BumpSizes, simulated_sizes
 from issuant.pricing.outcome import NoteOutcome, Outcome
@@ -26,8 +28,7 @@ from issuant.pricing.time_grid import TimeGrid
 from issuant.products.contract import DaysInRange
 
 _FEWEST_SOBOL_PATHS = 1024
-_FEWEST_UNCOMMON, _MOST_PATHS_FOR_RARE = 30, 10_000_000
-_MOST_VARIANCE = 9  # Of a level's logarithm, if paths are to find the tail that holds its mean.
+_MOST_PATHS_FOR_RARE = 10_000_000
 _MOST_GROWTH = 16  # Sobol's error may fall faster than a forecast from fewer paths says.
 
 
@@ -68,16 +69,30 @@ def bump_sizes(base: Scenario, settings: Settings) -> BumpSizes:
     """Return the usual bumps, or smaller ones where their bias would outweigh the error."""
     payoff, sizes = base.payoff, simulated_sizes(base)
     jumps = payoff.periods or payoff.exercise
-    return sizes.scaled(0.2) if "sobol" in _techniques(base, settings) and not jumps else sizes
+    return sizes.scaled(0.2) if "sobol" in techniques_for([base], settings) and not jumps else sizes
 
 
-def _techniques(base: Scenario, settings: Settings) -> tuple[str, ...]:
+def grid_for(
+    scenarios: Sequence[Scenario], days: Sequence[date], sampling: Sampling, settings: Settings
+) -> TimeGrid:
+    """Lay a grid over all that some scenarios of one model need, and further `days`."""
+    # The steps shorten with the standard error, which Sobol points lower as more paths would.
+    worth = settings.model_copy(update={"paths": sampling.paths * (4 if sampling.scrambles else 1)})
+    return TimeGrid.of(
+        [*(day for own in scenarios for day in own.simulated_days), *days], scenarios[0], worth
+    )
+
+
+def techniques_for(trades: Sequence[Scenario], settings: Settings) -> tuple[str, ...]:
     """Take controls always, and Sobol points where they can set every observed level."""
     if settings.variance_reduction is not None:
         return settings.variance_reduction
-    days = sum(day > base.market.date for day in base.payoff.observed_days)
-    modest = days <= min(shocks.MOST_KNOTS, shocks.MOST_DIMENSIONS // len(base.model.assets.names))
-    daily = any(isinstance(o, DaysInRange) for o in base.payoff.observations.values())
+    days = {day for own in trades for day in own.payoff.observed_days if day > own.market.date}
+    assets = len(trades[0].model.assets.names)
+    modest = len(days) <= min(shocks.MOST_KNOTS, shocks.MOST_DIMENSIONS // assets)
+    daily = any(
+        isinstance(o, DaysInRange) for own in trades for o in own.payoff.observations.values()
+    )
     sobol = modest and not daily and settings.paths >= _FEWEST_SOBOL_PATHS
     return ("control", "sobol") if sobol else ("control",)
 
@@ -85,13 +100,10 @@ def _techniques(base: Scenario, settings: Settings) -> tuple[str, ...]:
 def _run(
     base: Scenario, bumps: Sequence[Bump], settings: Settings, workers: Workers, progress: Progress
 ) -> Outcome:
-    days, techniques = decision_dates(base, settings), _techniques(base, settings)
+    days, techniques = decision_dates(base, settings), techniques_for([base], settings)
     sampling = Sampling.of(settings.seed, settings.paths, techniques)
     controls = Controls.of(base, sampling) if "control" in techniques else Controls.none()
-    # The steps shorten with the standard error, which Sobol points lower as more paths would.
-    worth = sampling.paths * (4 if sampling.scrambles else 1)
-    observed = (day for s in (base, *controls.scenarios) for day in s.simulated_days)
-    grid = TimeGrid.of([*observed, *days], base, settings.model_copy(update={"paths": worth}))
+    grid = grid_for([base, *controls.scenarios], days, sampling, settings)
     sampler = Sampler(base, bumps, controls, sampling, grid, days, settings.path_scheme)
     if days:
         sampler.rule = train_rule(base, grid, settings, workers, progress)
@@ -123,8 +135,8 @@ def _run(
         simulation = Simulation([base], grid, days, settings.path_scheme)
         dual = Dual(base, simulation, sampler.rule, settings.seed, today)
         facts |= _bounds(base, outcome.value, dual.gap(sampling.paths, workers, progress))
-    doubts = tuple(_doubts(base, outcome, settings, controls))
-    return replace(outcome, facts={**outcome.facts, **facts}, cautions=doubts)
+    outcome = replace(outcome, facts={**outcome.facts, **facts})
+    return replace(outcome, cautions=tuple(doubts(base, outcome, settings)))
 
 
 def _bounds(base: Scenario, value: Estimate, gap: Estimate) -> dict[str, float]:
@@ -169,45 +181,5 @@ def _outcome(base: Scenario, bumps: Sequence[Bump], controls: Controls, total: S
         )
     keys = (key for bump in bumps for key in bump.weights)
     greeks = {key: sample.estimate(row) for row, key in enumerate(keys, control_rows.stop)}
-    # A note or an exercise may well be certain to pay one amount; an option on the future is not.
-    may_be_certain = payoff.periods or payoff.exercise or not _variance_to_come(base)
-    few = total.uncommon < min(_FEWEST_UNCOMMON, sample.paths.count / 10)
-    few = few and bool(total.uncommon or not may_be_certain)
+    few = rests_on_few(base, total.uncommon, sample.paths.count)
     return Outcome(value=value, facts=facts, note=note, greeks=greeks, rests_on_few=few)
-
-
-def _variance_to_come(base: Scenario) -> float:
-    time = float(base.market.times([base.market.date, *base.payoff.observed_days]).max())
-    return float(base.model.volatilities_until(time).max() ** 2 * time) if time else 0.0
-
-
-def _doubts(
-    base: Scenario, outcome: Outcome, settings: Settings, controls: Controls
-) -> Iterator[str]:
-    """Yield the reasons not to trust a simulated value."""
-    payoff = base.payoff
-    if payoff.call and settings.exercise == "hindsight":
-        yield (
-            "the hindsight rule uses each path's future, so this is not a price; "
-            "it only reproduces figure 12 of Tsai's paper"
-        )
-    call = outcome.note.call_value if outcome.note else Estimate(0.0)
-    if call.value < -3 * call.standard_error - 1e-9 * payoff.notional:
-        yield "the fitted rule costs the issuer more than never calling; use more training paths"
-    if payoff.unbounded and not base.model.has_finite_variance(base.horizon):
-        yield (
-            "at these parameters the final level has infinite variance: the simulated value is "
-            "likely too low, by far more than its standard error"
-        )
-    elif payoff.unbounded and _variance_to_come(base) > _MOST_VARIANCE:
-        yield (
-            "the final level is so volatile that few paths reach its tail: the simulated value is "
-            "likely too low, by more than its standard error"
-        )
-    if outcome.rests_on_few:
-        yield (
-            "all or nearly all paths pay the same, so the standard error cannot be trusted if "
-            "something rare would pay otherwise; use more paths"
-        )
-    if "control" in (settings.variance_reduction or ()) and not controls.means.size:
-        yield "no control variate applies to this trade, model and number of paths"

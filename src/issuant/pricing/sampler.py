@@ -9,6 +9,7 @@ import numpy as np
 from issuant.models.contract import Model, Scheme
 from issuant.numerics.arrays import Flags, Floats, Integers, Singles
 from issuant.pricing.controls import Controls
+from issuant.pricing.doubts import count_uncommon
 from issuant.pricing.exercise import Rule, Walk
 from issuant.pricing.flows import BlockFlows
 from issuant.pricing.greeks import Bump
@@ -94,8 +95,7 @@ class Sampler:
             own = np.array([next(gains) for _ in bump.scenarios])
             rows += [np.array(weights) @ own for weights in bump.weights.values()]
         sample = self._sampling.summarise(block, np.array(rows))
-        uncommon = min(int((values[0] != end).sum()) for end in (values[0].min(), values[0].max()))
-        return Sums(sample, *self._lives(flows, base_ending), uncommon)
+        return Sums(sample, *self._lives(flows, base_ending), int(count_uncommon(values[0])))
 
     def savings_today(self, block: Block) -> Floats:
         """Return by scenario what ending at the first decision gains, summed over a block."""

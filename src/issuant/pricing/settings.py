@@ -21,6 +21,12 @@ TECHNIQUES = ("antithetic", "control", "sobol")
 
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Hears a stage's name, the work done in it and its total."""
+
+
+def silent(stage: str, done: int, total: int) -> None:
+    """Hear of progress, and say nothing."""
+
+
 COMPILING = "compiling"
 """The stage that is reported, with a total of 0, when kernels have to be compiled."""
 

@@ -1,0 +1,1 @@
+"""Books of trades: their values and totals, and the futures that hedge them."""
