@@ -27,5 +27,5 @@ def schemas(
             with replacing(folder / f"{name}.schema.json") as scratch:
                 scratch.write_text(json.dumps(schema, indent=1) + "\n", "utf-8")
         console.say(
-            f"Wrote them to {folder}. Start a file with a line like: #:schema {folder}/trade.schema.json"
+            f"Wrote them to {folder}. Begin a file with #:schema {folder}/trade.schema.json"
         )
