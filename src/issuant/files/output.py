@@ -1,7 +1,7 @@
 """Writing files whole or not at all."""
 
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 TABLE_ENDINGS = (".csv", ".parquet", ".xlsx")
-_WORKBOOK_ROWS = 1_048_575
+PAGE_ENDINGS = (".html", ".htm")
 
 
 @contextmanager
@@ -44,17 +44,30 @@ def check_path(path: Path, endings: Sequence[str]) -> None:
 def write_table(frame: "pl.DataFrame", path: Path) -> None:
     """Write a table as CSV, Parquet or a workbook, by the path's ending."""
     check_path(path, TABLE_ENDINGS)
+    if path.suffix.lower() == ".xlsx":
+        write_workbook({"table": frame}, path)
+        return
     with replacing(path) as scratch:
-        match path.suffix.lower():
-            case ".csv":
-                _write_csv(frame, scratch)
-            case ".parquet":
-                frame.write_parquet(scratch)
-            case _ if frame.height > _WORKBOOK_ROWS:
-                cause = f"a sheet cannot hold {frame.height:,} rows; write CSV or Parquet"
-                raise InputError(cause, file=str(path))
-            case _:
-                _write_workbook(frame, scratch)
+        if path.suffix.lower() == ".csv":
+            _write_csv(frame, scratch)
+        else:
+            frame.write_parquet(scratch)
+
+
+def write_workbook(tables: Mapping[str, "pl.DataFrame"], path: Path) -> None:
+    """Write a sheet for each table. The first must fit on one, for programs read only that."""
+    from issuant.files.workbooks import SHEET_ROWS, write_sheets
+
+    if (rows := next(iter(tables.values())).height) > SHEET_ROWS:
+        raise InputError(f"a sheet cannot hold {rows:,} rows; write CSV or Parquet", file=str(path))
+    with replacing(path) as scratch:
+        write_sheets(tables, scratch)
+
+
+def write_text(text: str, path: Path) -> None:
+    """Write UTF-8, spelling out any bytes of a file's name that are not text."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(text.encode(errors="backslashreplace"))
 
 
 def _write_csv(frame: "pl.DataFrame", path: Path) -> None:
@@ -62,15 +75,9 @@ def _write_csv(frame: "pl.DataFrame", path: Path) -> None:
 
     # A leading apostrophe stops a spreadsheet from running a cell as a formula, and the
     # byte-order mark makes it read Chinese as UTF-8.
+    frame = frame.with_columns(
+        pl.selectors.categorical().cast(pl.String), pl.selectors.enum().cast(pl.String)
+    )
     safe = frame.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1"))
     texts = safe.select(pl.col(pl.String)).get_columns()
     safe.write_csv(path, include_bom=any(t.str.contains(r"[^\x00-\x7f]").any() for t in texts))
-
-
-def _write_workbook(frame: "pl.DataFrame", path: Path) -> None:
-    import xlsxwriter
-
-    with xlsxwriter.Workbook(
-        path, {"strings_to_formulas": False, "strings_to_urls": False}
-    ) as book:
-        frame.write_excel(book, autofit=True, float_precision=4, freeze_panes=(1, 0))

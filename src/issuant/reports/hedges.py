@@ -35,7 +35,7 @@ def _sections(result: Hedges) -> Iterator[tuple[str, RenderableType]]:
         labels = {"id": "Warrant", "every": "Every"}
         errors = result.errors.sort("every", maintain_order=True)
         yield "Tracking errors; above 0 is a loss", _by_hedger(errors, "tracking_error", labels)
-        summary = _with_labels(result.summary)
+        summary = with_labels(result.summary)
         labels = {"label": "Hedger", "every": "Every"}
         yield (
             "Over all warrants; p tests that the errors lie below the Black-Scholes hedger's",
@@ -90,7 +90,8 @@ _FITS = {
 }
 
 
-def _with_labels(frame: pl.DataFrame) -> pl.DataFrame:
+def with_labels(frame: pl.DataFrame) -> pl.DataFrame:
+    """Add a `label` that names each row's hedger."""
     pairs = frame.select("hedger", "rho").iter_rows()
     names = [
         f"rho {rho:g}" if rho else _NAMES["leland" if rho is None else "black-scholes"]
@@ -100,7 +101,7 @@ def _with_labels(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def _by_hedger(frame: pl.DataFrame, column: str, labels: Mapping[str, str]) -> RenderableType:
-    wide = _with_labels(frame).pivot("label", index=list(labels), values=column)
+    wide = with_labels(frame).pivot("label", index=list(labels), values=column)
     return _figures(wide, labels, {name: name for name in wide.columns[len(labels) :]})
 
 

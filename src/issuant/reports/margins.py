@@ -14,8 +14,8 @@ from issuant.reports.wide import holder, paged, wrapped
 _MOST_ROWS, _MOST_ABREAST, _SHORT_NAME = 40, 2, 8
 
 
-def show_margins(result: Margins) -> RenderableType:
-    """Lay out the accounts, members and totals; or what was asked about some accounts."""
+def show_margins(result: Margins, whole: bool = False) -> RenderableType:
+    """Lay out the accounts, members and totals; or what was asked about some; or the `whole`."""
     parts: list[RenderableType] = [
         Text(
             f"Margin on {result.date} at the {result.level} level, in {printable(result.currency)}"
@@ -26,7 +26,9 @@ def show_margins(result: Margins) -> RenderableType:
     sections = [part for each in result.explanations for part in _explanation(result, each)]
     if result.what_if is not None:
         sections.append(_what_if(result.what_if))
-    for section in sections or _overview(result):
+    if whole or not sections:
+        sections = [*_overview(result), *sections]
+    for section in sections:
         parts += ["", section]
     if result.skipped:
         parts += ["", show_skipped(result.skipped)]

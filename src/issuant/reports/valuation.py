@@ -29,7 +29,7 @@ def show_valuation(result: Valuation, periods: bool) -> RenderableType:
 
 def show_solution(result: Solution) -> RenderableType:
     """Lay out the solution, and then the valuation there."""
-    solution, error = _pair(result.solution, result.standard_error)
+    solution, error = with_error(result.solution, result.standard_error)
     line = f"{result.field} = {solution}" + (f" (standard error {error})" if error != "0" else "")
     return Group(Text(printable(line) + "\n"), show_valuation(result.valuation, periods=False))
 
@@ -43,15 +43,16 @@ def valuation_frame(result: Valuation) -> "pl.DataFrame":
         return pl.DataFrame(rows, schema_overrides={"notice_date": pl.Date})
     if result.curve:
         return pl.DataFrame([dataclasses.asdict(point) for point in result.curve])
-    return _one_row(result.to_dict())
+    return one_row(result.to_dict())
 
 
 def solution_frame(result: Solution) -> "pl.DataFrame":
     """Return the solution as one row."""
-    return _one_row(result.to_dict() | {"valuation": {"value": result.valuation.value}})
+    return one_row(result.to_dict() | {"valuation": {"value": result.valuation.value}})
 
 
-def _one_row(fields: dict[str, Any]) -> "pl.DataFrame":
+def one_row(fields: dict[str, Any]) -> "pl.DataFrame":
+    """Return all but the lists, with dotted names for what is nested."""
     import polars as pl
 
     return pl.json_normalize({key: v for key, v in fields.items() if not isinstance(v, list)})
@@ -87,25 +88,28 @@ def _reduction(result: Valuation) -> str:
     return f"{used} divide the variance by {ratio:,.{int(ratio < 100)}f}" if ratio else used
 
 
-def _pair(value: float, standard_error: float) -> list[str]:
+def with_error(value: float, standard_error: float) -> list[str]:
+    """Format a value and its standard error, to the decimals that the error allows."""
     decimals = decimals_for(value, standard_error)
     return [figure(value, decimals), figure(standard_error, decimals) if standard_error else "0"]
 
 
 def _summary(result: Valuation) -> RenderableType:
-    rows = [["Value", *_pair(result.value, result.standard_error)]]
+    rows = [["Value", *with_error(result.value, result.standard_error)]]
     for side in ("lower", "upper") if result.lower_bound is not None else ():
         bound = (getattr(result, f"{side}_bound{end}") for end in ("", "_standard_error"))
-        rows.append([f"{side.capitalize()} bound", *_pair(*bound)])
+        rows.append([f"{side.capitalize()} bound", *with_error(*bound)])
     if result.exercise_probability is not None:
-        straight = _pair(result.straight_value or 0.0, result.straight_value_standard_error or 0.0)
+        straight = with_error(
+            result.straight_value or 0.0, result.straight_value_standard_error or 0.0
+        )
         rows += [
             ["Without early exercise", *straight],
             ["Chance of early exercise", f"{result.exercise_probability:.2%}", ""],
         ]
     elif result.exercise:
         rows += [
-            [label, *_pair(value or 0.0, error or 0.0)]
+            [label, *with_error(value or 0.0, error or 0.0)]
             for label, value, error in (
                 ("Straight value", result.straight_value, result.straight_value_standard_error),
                 ("Call value", result.call_value, result.call_value_standard_error),
@@ -142,18 +146,18 @@ def _greek_rows(result: Valuation) -> Iterator[list[str]]:
         errors = getattr(result, f"{greek}_standard_error")
         for name, value in getattr(result, greek).items():
             scale = move * (result.spots[name] ** spot_power if spot_power else 1)
-            yield [label, name, per, *_pair(value * scale, errors[name] * scale)]
+            yield [label, name, per, *with_error(value * scale, errors[name] * scale)]
 
     yield from rows("Delta", "delta", "1% of spot", 0.01, 1)
     yield from rows("Gamma", "gamma", "1% of spot, squared", 0.0001, 2)
     yield from rows("Vega", "vega", "volatility point", 0.01, 0)
     if result.theta is not None:
-        yield ["Theta", "", "calendar day", *_pair(result.theta / 365, 0)]
+        yield ["Theta", "", "calendar day", *with_error(result.theta / 365, 0)]
     yield from rows("Rate", "rate_sensitivity", "basis point", 0.0001, 0)
     errors = result.correlation_sensitivity_standard_error or {}
     for first, row in (result.correlation_sensitivity or {}).items():
         for second, value in row.items():
-            figures = _pair(value / 100, errors[first][second] / 100)
+            figures = with_error(value / 100, errors[first][second] / 100)
             yield [
                 "Correlation",
                 "all pairs" if (first, second) == ALL_PAIRS else f"{first}, {second}",

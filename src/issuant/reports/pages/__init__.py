@@ -1,0 +1,1 @@
+"""Results as pages with charts, and as tables for a notebook."""
