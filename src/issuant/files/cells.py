@@ -7,9 +7,13 @@ from typing import Literal, TypeAlias
 
 import polars as pl
 
+from issuant.files.reading import conventions
+
 DecimalMark: TypeAlias = Literal[".", ","]
 
-_ABSENT = ["-", "--", "---", "null", "NULL", "NaN", "nan", "NA", "N/A", "#N/A", "n/a"]
+UNKNOWN = ["null", "NULL", "NaN", "nan", "NA", "N/A", "#N/A", "n/a"]
+SHORT_YEAR = r"^[0-3]?\d[/.][0-3]?\d[/.]\d\d$"
+_ABSENT = ["-", "--", "---", *UNKNOWN]
 _INVISIBLE = r"[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]"
 _FULL_WIDTH = r"^[\s!-~]*[\uff01-\uff5e][\s!-~\uff01-\uff5e]*$"
 _MONTHS = "january february march april may june july august september october november december"
@@ -77,7 +81,9 @@ def _to_date(text: str, day_first: bool) -> date:
     first, second, third = map(int, numbers)
     if len(numbers[0]) == 4:
         return date(first, second, third)
-    if len(numbers[2]) == 4:
+    if conventions().dates and re.match(SHORT_YEAR, text):  # Else 25/01/15 could be year first.
+        third = _full_year(third)
+    if third >= 1000:
         return date(third, second, first) if day_first else date(third, first, second)
     if 60 <= first < 200 and (first >= 100 or "-" not in text):  # Taiwan counts years from 1912.
         return date(first + _ROC_OFFSET, second, third)
@@ -91,6 +97,8 @@ def _with_month_name(words: list[str], numbers: list[str]) -> date:
         if any(name.startswith(word.lower()) for word in words)
     )
     day, year = map(int, numbers[::-1] if numbers and len(numbers[0]) == 4 else numbers)
-    if year < 100:
-        year += 2000 if year < 69 else 1900  # The POSIX rule.
-    return date(year, month, day)
+    return date(_full_year(year), month, day)
+
+
+def _full_year(year: int) -> int:
+    return year if year >= 100 else year + (2000 if year < 69 else 1900)  # The POSIX rule.

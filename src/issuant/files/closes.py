@@ -30,10 +30,11 @@ def read_closes(
     source that holds none of `names` is an error. `labels` are what errors call the underlyings.
     """
     closes: dict[str, dict[date, float]] = {}
+    expected: dict[str, str] = {}
     for owner, source in sources:
         table = read_table(source, _HEADINGS, ["date"])
         found = list(_series(table, [owner] if owner else names, sure=bool(owner) or strict))
-        if not found and (strict or owner):
+        if not found and (strict or owner or not (table.has("close") or table.unread())):
             raise InputError(
                 f"has no closes of {owner or ', '.join(names)}; give each a column of its name, "
                 f"or use the columns date, underlying and close",
@@ -43,6 +44,11 @@ def read_closes(
         for name, rows, column in found:
             own = days if rows is table and days else rows.dates("date").to_list()
             _add(closes.setdefault(name, {}), (labels or {}).get(name, name), rows, own, column)
+            if strict or owner:
+                expected.setdefault(name, table.name)
+    for name, file in expected.items():
+        if not closes[name]:
+            raise InputError(f"has no closes of {name}: its cells are all empty", file=file)
     return closes
 
 

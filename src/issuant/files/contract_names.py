@@ -20,6 +20,8 @@ _RIGHTS = {
     **dict.fromkeys(["p", "put", "pe", "賣權"], "P"),
     **dict.fromkeys(["-", "f", "fut", "future", "期貨"], ""),
 }
+# A spreadsheet takes 200901 and 20090121 for numbers, and formats them like any other.
+_MONTH_AS_NUMBER = re.compile(r"((?:\d\d[,.'\s]?)?\d{3}[,.'\s]?\d{3})(?:[.,]00?)?")
 
 
 def contract_columns(table: Table) -> list[pl.Series]:
@@ -39,8 +41,11 @@ def contract_columns(table: Table) -> list[pl.Series]:
 
 
 def _month(text: str) -> str:
-    """Read 2023-02, 2023/2, 2023-02-15, 202302w1 and 202302.0; leave any other as it is."""
-    text = text.upper().removesuffix(".0").removesuffix(" 00:00:00")
+    """Read 2023-02, 2023/2, 2023-02-15, 202302w1 and 202,302.0; leave any other as it is."""
+    text = text.upper().removesuffix(" 00:00:00")
+    if match := _MONTH_AS_NUMBER.fullmatch(text):
+        return re.sub(r"\D", "", match[1])
+    text = text.removesuffix(".0")
     if match := re.fullmatch(r"(\d{4})[-/](\d\d?)(?:[-/](\d\d?)| ?([WF]\d))?", text):
         year, month, day, week = match.groups()
         return f"{year}{int(month):02}{f'{int(day):02}' if day else week or ''}"

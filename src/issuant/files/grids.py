@@ -1,6 +1,7 @@
 """Finding the headings and rows in a CSV file, a workbook, a Parquet file or a frame."""
 
 import csv
+import io
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -11,7 +12,8 @@ from typing import Any
 import polars as pl
 
 from issuant.errors import InputError
-from issuant.files.text import read_bytes, to_utf8
+from issuant.files import sizes
+from issuant.files.text import ARCHIVE_FAULTS, read_bytes, to_utf8
 
 LINE = "line"
 SEPARATORS = ",;\t|"
@@ -44,13 +46,14 @@ def read_grid(source: Any, score: Score) -> Grid:
     name, data = str(source), read_bytes(source)
     try:
         if data.startswith(b"PAR1"):
-            return _from_frame(name, pl.read_parquet(data))
+            return _from_parquet(name, data)
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             return _from_workbook(name, data, score)
         data = to_utf8(data, name)
         return _from_text(name, data, score)
-    except (pl.exceptions.PolarsError, csv.Error) as error:
-        raise InputError(f"cannot be read: {str(error).splitlines()[0]}", file=name) from None
+    except (pl.exceptions.PolarsError, csv.Error, *ARCHIVE_FAULTS) as error:
+        reason = str(error).partition("\n")[0] or "it is cut short"
+        raise InputError(f"cannot be read: {reason}", file=name) from None
 
 
 def _to_polars(frame: Any) -> pl.DataFrame:
@@ -82,9 +85,17 @@ def _from_frame(name: str, frame: pl.DataFrame) -> Grid:
     return Grid(name, frame.columns, _numbered(frame, 2))
 
 
+def _from_parquet(name: str, data: bytes) -> Grid:
+    scan = pl.scan_parquet(io.BytesIO(data))
+    sizes.check_shape(scan.select(pl.len()).collect().item(), len(scan.collect_schema()), name)
+    return _from_frame(name, scan.collect())
+
+
 def _from_workbook(name: str, data: bytes, score: Score) -> Grid:
     import fastexcel
 
+    if data.startswith(b"PK"):
+        sizes.check_workbook(data, name)
     try:
         book = fastexcel.read_excel(data)
         sheets = {
@@ -122,6 +133,9 @@ def _from_text(name: str, data: bytes, score: Score) -> Grid:
     if not candidates:
         raise InputError("is empty", file=name)
     headings, separator, index = max(candidates, key=lambda candidate: score(candidate[0]))
+    # A row takes at least a byte, so the lines of most files need not be counted.
+    roomy = len(data) <= min(sizes.MOST_ROWS, sizes.MOST_CELLS // len(headings))
+    sizes.check_shape(0 if roomy else data.count(b"\n"), len(headings), name)
     # Two spare columns show a row with too many cells, which the table then refuses.
     names = [str(position) for position in range(len(headings) + 2)]
     body = memoryview(data)[sum(len(line.encode()) + 1 for line in lines[: index + 1]) :]

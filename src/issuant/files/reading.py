@@ -3,13 +3,25 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
+from pydantic import AfterValidator
+
+from issuant.errors import InputError
 from issuant.market.fields import Name
-from issuant.market.terms import Terms
+from issuant.market.terms import Terms, shown
 
 DateOrder: TypeAlias = Literal["day-first", "month-first"]
 Decimals: TypeAlias = Literal["point", "comma"]
+
+
+def _check_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        known = "big5, gbk, shift_jis, euc_kr, cp1251 or cp1252"
+        raise InputError(f"there is no text encoding {shown(name)}; try {known}") from None
+    return name
 
 
 class Conventions(Terms):
@@ -17,7 +29,7 @@ class Conventions(Terms):
 
     dates: DateOrder | None = None
     decimal: Decimals | None = None
-    encoding: Name | None = None
+    encoding: Annotated[Name, AfterValidator(_check_encoding)] | None = None
 
 
 _CONVENTIONS: ContextVar[Conventions | None] = ContextVar("conventions", default=None)

@@ -101,6 +101,8 @@ def _column(table: Table, name: str, field: FieldInfo) -> list[Any]:
         return table.dates(name, optional=optional).to_list()
     if str in kinds:
         return table.text(name, optional=optional).to_list()
+    if isinstance(field.default, float):
+        return table.numbers_or(name, field.default).to_list()
     numbers = table.numbers(name, optional=optional).to_list()
     return [int(n) if int in kinds and n is not None and n % 1 == 0 else n for n in numbers]
 

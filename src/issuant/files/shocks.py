@@ -39,7 +39,7 @@ def read_shocks(source: TableSource, underlyings: Collection[str]) -> dict[str, 
 
 
 def _moves(table: Table, column: str, optional: bool = False) -> pl.Series:
-    moves = table.numbers(column, optional=optional).fill_null(0)
+    moves = table.numbers_or(column, 0) if optional else table.numbers(column)
     bare = ~table.text(column, optional=True).str.contains("%").fill_null(False)
     table.refuse(bare & (moves.abs() >= 1), column, "must be a share, like -0.2 or -20%")
     return moves

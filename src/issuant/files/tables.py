@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,6 +15,7 @@ from issuant.errors import InputError
 from issuant.files import cells
 from issuant.files.cells import DecimalMark
 from issuant.files.grids import LINE, SEPARATORS, Grid, read_grid
+from issuant.files.reading import conventions
 from issuant.market.fields import FIRST_YEAR, LAST_YEAR
 from issuant.market.terms import shown
 
@@ -23,6 +25,7 @@ Headings: TypeAlias = Mapping[str, Sequence[str]]
 """Each column's name, and the other headings that it may go by, the best first."""
 UNNAMED = "Unnamed: 0"
 """The heading of a first column that has none: a saved frame's index, often its dates."""
+_DATES_MEND = "give --dates day-first or --dates month-first, or write 2025-04-03"
 
 
 def _folded(heading: str) -> str:
@@ -39,6 +42,8 @@ class Table:
     cells: pl.DataFrame
     separator: str | None
     title: str
+    whole: "Table | None" = None
+    """The table that these cells were taken from, which shows how they are written."""
 
     def __len__(self) -> int:
         return self.cells.height
@@ -63,7 +68,7 @@ class Table:
 
     def where(self, keep: pl.Series) -> "Table":
         """Return some of the rows."""
-        return replace(self, cells=self.cells.filter(keep))
+        return replace(self, cells=self.cells.filter(keep), whole=self.whole or self)
 
     def text(self, column: str, *, optional: bool = False) -> pl.Series:
         """Return a column as it was written, trimmed. An optional one may be empty or absent."""
@@ -94,17 +99,20 @@ class Table:
         self.refuse(numbers.is_null() & text.is_not_null(), column, "must be a number")
         return numbers.alias(column)
 
+    def numbers_or(self, column: str, default: float) -> pl.Series:
+        """Return an optional column, with `default` for a blank or a dash but not for `n/a`."""
+        unknown = self.text(column, optional=True).is_in(cells.UNKNOWN).fill_null(False)
+        self.refuse(unknown, column, f"must be a number, or empty for {default:g}")
+        return self.numbers(column, optional=True).fill_null(default)
+
     def dates(self, column: str, *, optional: bool = False) -> pl.Series:
         """Return a column of dates."""
         text = self.text(column, optional=optional)
-        distinct = text.drop_nulls().unique().to_list()
-        day_first, month_first = (cells.to_dates(distinct, order) for order in (True, False))
-        if day_first != month_first and all([*day_first.values(), *month_first.values()]):
-            differ = [key for key in distinct if day_first[key] != month_first[key]]
-            mend = "cannot tell whether the day or the month comes first; write 2025-04-03"
-            self.refuse(text.is_in(differ), column, mend)
-        reading = max(day_first, month_first, key=lambda dates: sum(map(bool, dates.values())))
+        reading = self._date_reading(text)
         dates = text.replace_strict(reading, default=None, return_dtype=pl.Date)
+        if dates.null_count() > text.null_count() and not conventions().dates:
+            short = text.str.contains(cells.SHORT_YEAR).fill_null(False)
+            self.refuse(short, column, f"cannot tell which part is the year; {_DATES_MEND}")
         sound = dates.dt.year().is_between(FIRST_YEAR, LAST_YEAR).fill_null(False)
         self.refuse(~sound & text.is_not_null(), column, "must be a date like 2025-01-15")
         return dates
@@ -138,7 +146,7 @@ class Table:
         return InputError(f'needs a column "{column}", and has: {found}', file=self.name)
 
     def _position(self, column: str) -> int | None:
-        folded = [_folded(heading) for heading in self.headings]
+        folded = self._folded_headings
         for heading in map(_folded, (column, *self.aliases.get(column, ()))):
             if folded.count(heading) > 1:
                 raise InputError(f'has two columns headed "{heading}"', file=self.name)
@@ -146,10 +154,28 @@ class Table:
                 return folded.index(heading)
         return None
 
+    def _date_reading(self, text: pl.Series) -> dict[str, date | None]:
+        """Tell 03/04 from 04/03 by the column, rows left out included, else by the user's word."""
+        distinct = text.drop_nulls().unique().to_list()
+        day_first, month_first = (cells.to_dates(distinct, order) for order in (True, False))
+        if day_first == month_first:
+            return day_first
+        if self.whole and self.whole.has(text.name):
+            distinct += self.whole.text(text.name, optional=True).drop_nulls().unique().to_list()
+        by_day, by_month = (
+            sum(map(bool, cells.to_dates(distinct, order).values())) for order in (True, False)
+        )
+        if by_day != by_month:
+            return day_first if by_day > by_month else month_first
+        if not (order := conventions().dates):
+            differ = [key for key in day_first if day_first[key] != month_first[key]]
+            cause = f"cannot tell whether the day or the month comes first; {_DATES_MEND}"
+            self.refuse(text.is_in(differ), text.name, cause)
+        return day_first if order == "day-first" else month_first
+
     def _decimal_mark(self, text: pl.Series) -> DecimalMark:
-        """Tell 1.234 from 1,234 by the column, else the other columns, else the separator."""
-        commas = text.str.contains(",", literal=True).any()
-        if not commas and (not self.separator or (self.separator != ";" and not self._has_commas)):
+        """Tell 1.234 from 1,234 by the column, else the other cells, else the user's word."""
+        if not self._may_have_comma_mark(text):
             return "."
         point, comma = cells.to_numbers(text, "."), cells.to_numbers(text, ",")
         if point.null_count() != comma.null_count():
@@ -157,15 +183,27 @@ class Table:
         differ = point != comma
         if not differ.any():
             return "."
-        by_point, by_comma = (cells.to_numbers(self._sample, m).is_not_null() for m in (".", ","))
-        only_point, only_comma = (by_point & ~by_comma).any(), (by_comma & ~by_point).any()
-        presumed = self.separator == "," or (self.separator != ";" and not commas)
-        if (only_point and not only_comma) or (presumed and only_point == only_comma):
-            return "."
-        if only_point == only_comma or self.separator == ",":
-            mend = "cannot tell a decimal mark from a thousands mark; save it with commas between"
-            self.refuse(differ, text.name, mend + " cells and decimal points")
-        return ","
+        shown_by_others = self._marks_in_use
+        # A decimal comma is so rare between commas that another cell's is not proof enough.
+        if shown_by_others == ["."] or (shown_by_others == [","] and self.separator != ","):
+            return shown_by_others[0]
+        if told := conventions().decimal:
+            return "." if told == "point" else ","
+        if self.separator != "," or shown_by_others == [","]:
+            mend = "give --decimal point or --decimal comma"
+            self.refuse(differ, text.name, f"cannot tell a decimal mark from thousands; {mend}")
+        return "."
+
+    def _may_have_comma_mark(self, text: pl.Series) -> bool:
+        if text.str.contains(",", literal=True).any():
+            return True
+        if not self.separator or not text.str.contains(".", literal=True).any():
+            return False
+        return self.separator != "," or self._has_commas
+
+    @cached_property
+    def _folded_headings(self) -> list[str]:
+        return [_folded(heading) for heading in self.headings]
 
     @cached_property
     def _sample(self) -> pl.Series:
@@ -174,7 +212,18 @@ class Table:
 
     @cached_property
     def _has_commas(self) -> bool:
+        if self.whole:
+            return self.whole._has_commas
         return self._sample.str.contains(",", literal=True).any()
+
+    @cached_property
+    def _marks_in_use(self) -> list[DecimalMark]:
+        """The marks without which some cell would be no number."""
+        if self.whole:
+            return self.whole._marks_in_use
+        point, comma = (cells.to_numbers(self._sample, mark).is_not_null() for mark in (".", ","))
+        alone: dict[DecimalMark, pl.Series] = {".": point & ~comma, ",": comma & ~point}
+        return [mark for mark, found in alone.items() if found.any()]
 
 
 def read_table(source: TableSource, headings: Headings, required: Sequence[str]) -> Table:

@@ -3,6 +3,7 @@
 import bz2
 import codecs
 import gzip
+import io
 import lzma
 import re
 import zipfile
@@ -14,11 +15,13 @@ from pathlib import Path
 from typing import IO, Any, cast
 
 from issuant.errors import InputError
+from issuant.files.reading import conventions
+from issuant.files.sizes import Metered, check_bytes
 
-MOST_BYTES = 4 << 30
+ARCHIVE_FAULTS = (EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 _MARKS = {
@@ -30,6 +33,9 @@ _MARKS = {
 }
 # Nearly any bytes pass for Windows-1252. These are UTF-8's accents, or a word in another script.
 _NOT_WESTERN = re.compile(rb"\xc3[\x80-\xbf]|[\x80-\xff]{4}")
+# Text in GBK is nearly all such pairs, which Big5 also reads, as other characters.
+_MAINLAND_PAIR = re.compile(rb"[\xa1-\xa3\xb0-\xf7][\xa1-\xfe]")
+_FEWEST_FOR_PLAIN_BIG5 = 20
 
 _READS: ContextVar[tuple[list[Path], set[Path]] | None] = ContextVar("reads", default=None)
 
@@ -55,6 +61,8 @@ def open_unpacked(path: Path) -> Iterator[IO[bytes]]:
     try:
         with ExitStack() as stack:
             raw = stack.enter_context(path.open("rb"))
+            size = path.stat().st_size
+            check_bytes(size, None, str(path))
             start, stream = raw.peek(8), cast(IO[bytes], raw)
             for magic, unpack in _UNPACKERS.items():
                 if start.startswith(magic):
@@ -64,11 +72,15 @@ def open_unpacked(path: Path) -> Iterator[IO[bytes]]:
                 if "[Content_Types].xml" in archive.namelist():  # A workbook is read whole.
                     raw.seek(0)
                 else:
-                    stream = stack.enter_context(archive.open(_only_member(archive, path)))
+                    member = _only_member(archive, path)
+                    check_bytes(member.file_size, size, str(path))
+                    stream = stack.enter_context(archive.open(member))
+            if stream is not raw or not size:  # A pipe has no size.
+                stream = io.BufferedReader(Metered(stream, size, str(path)))
             yield stream
     except FileNotFoundError:
         raise InputError("there is no such file", file=str(path)) from None
-    except (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
+    except (OSError, *ARCHIVE_FAULTS) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"cannot be read: {reason}", file=str(path)) from None
 
@@ -84,23 +96,20 @@ def _only_member(archive: zipfile.ZipFile, path: Path) -> zipfile.ZipInfo:
 
 def read_bytes(path: Path) -> bytes:
     """Return a file's unpacked contents."""
-    pieces: list[bytes] = []
     with open_unpacked(path) as stream:
-        while piece := stream.read(1 << 24):
-            pieces.append(piece)
-            if len(pieces) << 24 > MOST_BYTES:
-                raise InputError(f"is larger than {MOST_BYTES >> 30} GiB", file=str(path))
-    return b"".join(pieces)
+        return b"".join(iter(lambda: stream.read(1 << 24), b""))
 
 
 def to_utf8(data: bytes, file: str) -> bytes:
-    """Return UTF-8, UTF-16, Big5 or Windows-1252 text as UTF-8, with plain line ends."""
+    """Return text as UTF-8, with plain line ends."""
+    encoding = _encoding(data, file)
     try:
-        if encoding := _encoding(data):
+        if encoding:
             data = data.decode(encoding).encode()
-    except UnicodeDecodeError as error:
-        line = error.object[: error.start].decode(encoding or "utf-8", "replace").count("\n") + 1
-        cause = "is not text in one known encoding; save it as UTF-8"
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        named = encoding if encoding == conventions().encoding else "one known encoding"
+        cause = f"is not text in {named}; save it as UTF-8, or name its encoding with --encoding"
         raise InputError(cause, file=file, line=line) from None
     if (place := data.find(b"\0")) >= 0:
         cause = "is not text: it holds a NUL byte; save it as UTF-8"
@@ -110,7 +119,7 @@ def to_utf8(data: bytes, file: str) -> bytes:
     return data.rstrip(b"\x1a")
 
 
-def _encoding(data: bytes) -> str | None:
+def _encoding(data: bytes, file: str) -> str | None:
     """Return what to decode from, or None if the text is sound UTF-8 as it stands."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
@@ -120,14 +129,24 @@ def _encoding(data: bytes) -> str | None:
         return "utf-16-be" if excess_nuls > 0 else "utf-16-le"
     if data.isascii() or _decodes(data, "utf-8"):
         return None
-    if _is_mostly_utf8(data):
-        return "utf-8"
     # An accented letter and its neighbour can pass for Big5, but only for a rare character:
     # the common ones start with a byte up to C6.
-    leads = re.findall(rb"([\x81-\xfe]).", data[: 1 << 22], flags=re.DOTALL)
-    common = sum(b"\xa1" <= lead <= b"\xc6" for lead in leads)
-    chinese = 2 * common >= len(leads)
-    if chinese and _decodes(data, "cp950"):
+    pairs = re.findall(rb"[\x81-\xfe].", data[: 1 << 22], flags=re.DOTALL)
+    common = sum(0xA1 <= pair[0] <= 0xC6 for pair in pairs)
+    chinese = 2 * common >= len(pairs)
+    big5 = chinese and _decodes(data, "cp950")
+    mainland = sum(bool(_MAINLAND_PAIR.match(pair)) for pair in set(pairs)) / (len(set(pairs)) or 1)
+    # An exchange's report stays Big5, whatever the user has said of their own files.
+    plain = big5 and common >= max(_FEWEST_FOR_PLAIN_BIG5, 0.98 * len(pairs)) and mainland < 0.7
+    if (named := conventions().encoding) and not plain:
+        return named
+    if _is_mostly_utf8(data):
+        return "utf-8"
+    if big5 and mainland > 0.9 and max(pairs) >= b"\xb0":
+        line = data.count(b"\n", 0, data.find(pairs[0])) + 1
+        cause = "could be Big5 or GBK; give --encoding big5 or --encoding gbk, or save it as UTF-8"
+        raise InputError(cause, file=file, line=line)
+    if big5:
         return "cp950"
     if not _NOT_WESTERN.search(data):
         return "cp1252"

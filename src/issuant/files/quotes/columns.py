@@ -84,6 +84,6 @@ def signs(table: Table) -> pl.Series:
 
 def weights(table: Table) -> pl.Series:
     """Read the optional column `weight`."""
-    found = table.numbers("weight", optional=True).fill_null(1)
+    found = table.numbers_or("weight", 1)
     table.refuse(found < 0, "weight", "must not be negative")
     return found

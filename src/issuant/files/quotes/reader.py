@@ -88,18 +88,28 @@ def _prices(table: Table, market: Market) -> pl.DataFrame:
     )
 
 
+def _are_numbers(texts: pl.Series) -> bool:
+    return not (
+        cells.to_numbers(texts, ".").has_nulls() and cells.to_numbers(texts, ",").has_nulls()
+    )
+
+
+def _as_column(headings: list[str], name: str, table: Table) -> Table:
+    """Return a grid's headings as cells, to be read the way that its other cells are written."""
+    line = pl.lit(table.lines[0] - 1).alias(table.lines.name)
+    rows = pl.DataFrame({"0": headings}).with_columns(line)
+    return replace(table, headings=[name], cells=rows, whole=table)
+
+
 def _grid(table: Table, market: Market, in_points: bool) -> pl.DataFrame:
     """Read volatilities with strikes down and expiries across, or the other way round."""
     across = [heading for heading in table.headings[1:] if heading]
-    strikes = cells.to_numbers(pl.Series(across, dtype=pl.String), ".")
     first = replace(table, headings=["first", *table.headings[1:]]).text("first")
-    strikes_down = cells.to_numbers(first, ".").null_count() == 0 and not any(
-        map(table.has, ("expiry", "tenor", "days"))
-    )
+    strikes_down = _are_numbers(first) and not any(map(table.has, ("expiry", "tenor", "days")))
     if (
-        not across
+        not (across and len(table))
         or not all(re.search(r"\d", heading) for heading in across)
-        or (not strikes_down and strikes.null_count())
+        or (not strikes_down and not _are_numbers(pl.Series(across)))
     ):
         raise InputError(
             "is not a table of quotes: it needs the columns expiry, strike and volatility or "
@@ -108,16 +118,13 @@ def _grid(table: Table, market: Market, in_points: bool) -> pl.DataFrame:
         )
     if strikes_down:
         down = columns.positives(replace(table, headings=["strike", *table.headings[1:]]), "strike")
-        headings = pl.DataFrame({"0": across}).with_columns(
-            pl.lit(table.lines[0] - 1).alias(table.lines.name)
-        )
-        others = columns.expiries(replace(table, headings=["expiry"], cells=headings), market.date)
+        others = columns.expiries(_as_column(across, "expiry", table), market.date)
     else:
         down = columns.expiries(
             table if table.has("days") else replace(table, headings=["expiry"]), market.date
         )
-        others = strikes.alias("strike")
-        if (strikes <= 0).any() or any("%" in heading for heading in across):
+        others = _as_column(across, "strike", table).numbers("strike")
+        if (others <= 0).any() or any("%" in heading for heading in across):
             raise InputError(
                 "its headings must be strikes above 0, in the spot's units", file=table.name
             )
