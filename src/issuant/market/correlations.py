@@ -73,21 +73,26 @@ def check_table(table: Table, names: Collection[str], currencies: Collection[str
                 raise InputError("an underlying's correlation with itself is 1", key)
             if (mirror := _lookup(table, second, first)) != correlation:
                 raise InputError(f"is {correlation:g}, but {second}.{first} is {mirror:g}", key)
-    if names and all(_lookup(table, *pair) is not None for pair in combinations(names, 2)):
+    named = (names_pair(table, *pair) for pair in combinations(names, 2))
+    if names and (DEFAULT in table or all(named)):
         matrix(table, list(names), "correlations")
 
 
 def matrix(table: Table, names: Sequence[str], key: str = "market.correlations") -> Floats:
     """Return the named underlyings' matrix. It is never repaired."""
-    found = np.eye(len(names))
-    for (i, first), (j, second) in combinations(enumerate(names), 2):
-        correlation = _lookup(table, first, second)
-        if correlation is None:
-            raise InputError(
-                f"the correlation of {first} and {second} is missing; give it, or a {DEFAULT}",
-                f"{key}.{first}.{second}",
-            )
-        found[i, j] = found[j, i] = correlation
+    default, places = table.get(DEFAULT), {name: place for place, name in enumerate(names)}
+    found = np.full((len(names), len(names)), default if isinstance(default, float) else np.nan)
+    for first, i in places.items():
+        for second, correlation in _row(table, first).items():
+            if (j := places.get(second)) is not None:
+                found[i, j] = found[j, i] = correlation
+    np.fill_diagonal(found, 1)
+    if (gaps := np.argwhere(np.isnan(found))).size:
+        first, second = (names[place] for place in gaps[0])
+        raise InputError(
+            f"the correlation of {first} and {second} is missing; give it, or a {DEFAULT}",
+            f"{key}.{first}.{second}",
+        )
     if smallest_eigenvalue(found) < 0:
         size = next(n for n in range(2, len(names) + 1) if smallest_eigenvalue(found[:n, :n]) < 0)
         raise InputError(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from issuant.errors import InputError
 from issuant.numerics.arrays import Floats, Singles
 from issuant.pricing import observer_kernels as kernels
 from issuant.pricing.scenario import Scenario
@@ -14,6 +15,8 @@ from issuant.pricing.windows import SplitWindows
 from issuant.products.contract import DaysInRange, Highest, Levels, Lowest, Mean, Observation
 
 Tally = NDArray[Any]
+# A block of paths holds each at once, in 50 kB, and the payoff makes copies.
+MOST_KEPT = 40_000
 
 
 class Observer(ABC):
@@ -99,6 +102,10 @@ class _Mean(Observer):
 
 def observer_for(observation: Observation, scenario: Scenario, grid: TimeGrid) -> Observer:
     """Lay one observation out on the grid."""
+    names = 1 if isinstance(observation, DaysInRange) else len(scenario.payoff.underlyings)
+    if (kept := len(observation.windows) * names) > MOST_KEPT:
+        cause = f"each path would keep {kept:,} levels, and the limit is {MOST_KEPT:,}"
+        raise InputError(f"{cause}; use longer periods or fewer underlyings", "trade")
     match observation:
         case DaysInRange():
             return _DaysInRange(observation, scenario, grid)

@@ -5,11 +5,15 @@ from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
+from issuant.errors import InputError
 from issuant.market.market import Market, ModelName
 from issuant.models.catalogue import MODELS, build_model
 from issuant.models.contract import Model
 from issuant.numerics.arrays import Floats
 from issuant.products.contract import Payoff
+from issuant.products.structured import MOST_UNDERLYINGS
+
+MOST_OBSERVED = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class Scenario:
     @classmethod
     def of(cls, payoff: Payoff, market: Market, model: ModelName | None) -> "Scenario":
         """Build the model that `payoff` needs from `market`."""
+        _check_size(payoff)
         market.curve(payoff.currency)  # A misspelt currency must not be taken for a quanto.
         built = build_model(
             model, payoff.underlyings, payoff.currency, payoff.final_payment, market
@@ -84,3 +89,12 @@ class Scenario:
 
     def _discount(self, days: Sequence[date]) -> Floats:
         return self.market.discount_factors(self.payoff.currency, self.market.times(days))
+
+
+def _check_size(payoff: Payoff) -> None:
+    if (names := len(payoff.underlyings)) > MOST_UNDERLYINGS:
+        raise InputError(f"has {names:,} underlyings, and the limit is {MOST_UNDERLYINGS}", "trade")
+    days = max((sum(map(len, own.windows)) for own in payoff.observations.values()), default=0)
+    if days * names > MOST_OBSERVED:
+        cause = f"observes {names} underlyings on {days:,} dates"
+        raise InputError(f"{cause}, and the limit is {MOST_OBSERVED:,} levels in all", "trade")

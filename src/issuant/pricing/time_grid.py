@@ -12,6 +12,7 @@ from issuant.pricing.scenario import Scenario
 from issuant.pricing.settings import Settings
 
 MOST_STEPS = 2_000_000
+MOST_ASSET_STEPS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,9 @@ class TimeGrid:
             ]
             needed = np.max(needs, axis=0)
         counts = np.ceil(needed * (1 - 1e-9)).astype(np.int64)
-        if counts.sum() > MOST_STEPS:
-            cause = f"the paths would have {counts.sum():,} steps, and the limit is {MOST_STEPS:,}"
+        most = min(MOST_STEPS, MOST_ASSET_STEPS // len(scenario.model.assets.names))
+        if counts.sum() > most:
+            cause = f"the paths would have {counts.sum():,} steps, and the limit is {most:,}"
             raise InputError(cause + "; ask for fewer", "steps_per_year")
         knot_steps = np.append(0, counts.cumsum())
         times = np.interp(np.arange(knot_steps[-1] + 1), knot_steps, knots)

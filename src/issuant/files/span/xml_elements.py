@@ -10,6 +10,7 @@ from issuant.market.terms import shown
 
 Element: TypeAlias = etree._Element
 LARGEST = 1e15
+_SMALLEST = 1e-100  # Dividing by anything less could overflow.
 
 
 def fault(element: Element, cause: str) -> InputError:
@@ -38,6 +39,8 @@ def to_number(element: Element, name: str, given: str, least: float = -LARGEST) 
     if not least <= value <= LARGEST:
         kind = "a number" if least == -LARGEST else f"a number from {least:g} up"
         raise fault(element, f"<{name}> must be {kind}, not {shown(given)}")
+    if 0 < abs(value) < _SMALLEST:
+        raise fault(element, f"<{name}> must be 0 or at least {_SMALLEST:g}, not {shown(given)}")
     return value
 
 

@@ -19,6 +19,7 @@ from issuant.products.indexed import RATCHETS, Benefit, Credit, IndexedPayoff
 _NEGLIGIBLE = 1e-10
 _WIDEST = 20.0  # In ln(level). Beyond it, a transform's rounding would outweigh the tail.
 _MOST_PERIODS = 10_000
+_MOST_TRANSFORMS = 3_000
 
 Step = tuple[float, float]
 """The mean and the deviation of a logarithmic return."""
@@ -34,8 +35,25 @@ def expected_benefits(payoff: IndexedPayoff, scenario: Scenario) -> Floats:
         raise NoExactMethodError("no formula gives the law of an average")
     if len(payoff.days) > _MOST_PERIODS:
         raise NoExactMethodError(f"the lattice takes up to {_MOST_PERIODS:,} periods")
+    if _transforms(payoff, scenario) > _MOST_TRANSFORMS:
+        raise NoExactMethodError(f"the lattice takes up to {_MOST_TRANSFORMS:,} unlike periods")
     growth = _ratchet if payoff.crediting in RATCHETS else _one_credit
     return np.array([b.amount * (growth(payoff, b, scenario) + b.extra) for b in payoff.benefits])
+
+
+def _transforms(payoff: IndexedPayoff, scenario: Scenario) -> int:
+    """Count each benefit's unlike periods. On a sloping curve no two share a transform."""
+    on_lattice = [
+        benefit.periods
+        for benefit in payoff.benefits
+        if payoff.crediting == "high-water-mark"
+        or (payoff.crediting in RATCHETS and any(map(math.isfinite, (benefit.low, benefit.high))))
+    ]
+    if sum(on_lattice) <= _MOST_TRANSFORMS:
+        return sum(on_lattice)
+    steps = _Course.of(payoff, payoff.days, scenario).steps(scenario)
+    past = len(payoff.days) - 1 - len(steps)
+    return sum(len(set(steps[: max(periods - past, 0)])) for periods in on_lattice)
 
 
 @dataclass(frozen=True)
