@@ -105,6 +105,71 @@ def test_a_folder_takes_its_term_sheets_and_not_its_market():
     assert book.trades.select("id", "value").rows() == [("annuity", alone.value)]
 
 
+def test_a_folder_keeps_a_warrant_with_dated_dividends_and_names_a_broken_sheet(tmp_path):
+    (tmp_path / "warrant.toml").write_text(
+        'format = 1\ntype = "option"\nunderlying = "X"\nright = "call"\nstrike = 100\n'
+        "maturity = 2026-01-15\n[[dividends]]\ndate = 2025-01-02\ncash = 1\n"
+    )
+    (tmp_path / "broken.toml").write_text("type = option\n[[dividends]]\ndate = 2025-01-02\n")
+    with pytest.warns(issuant.IssuantWarning, match="1 of 2 trades"):
+        broken, warrant = issuant.price_book(tmp_path, HESTON).holdings
+    assert "not valid TOML" in broken.error
+    assert warrant.valuation.adjusted_strike == 99
+
+
+def test_a_frame_may_hold_lists_and_structs_and_a_cell_several_participations():
+    legs = [{"right": "call", "strike": 100}, {"right": "put", "strike": 90}]
+    strategy = {"type": "option-strategy", "underlying": "X", "maturity": "2026-01-15"}
+    trades = [strategy | {"legs": legs}, option(exercise={"dates": ["2025-04-15", "2025-07-15"]})]
+    book = issuant.price_book(pl.DataFrame(trades), MARKET)
+    assert book.trades["value"].to_list() == [issuant.price(own, MARKET).value for own in trades]
+    trade = basket("worst-of", 2, underlyings=["A", "B"], participation=[0.5, 0.6])
+    frame = pl.DataFrame([trade | {"participation": "50%;60%"}])
+    market = MARKET | {"correlations": {"default": 0.5}}
+    market["underlyings"] = dict.fromkeys("AB", MARKET["underlyings"]["X"])
+    (holding,) = issuant.price_book(frame, market, paths=2048).holdings
+    assert holding.valuation == issuant.price(trade, market, paths=2048)
+
+
+def test_rows_without_ids_go_by_their_table_and_line(tmp_path):
+    pl.DataFrame([option()]).write_csv(tmp_path / "one.csv")
+    pl.DataFrame([option()] * 2).with_columns(id=pl.Series(["a", None])).write_csv(
+        tmp_path / "two.csv"
+    )
+    book = issuant.price_book([tmp_path / "one.csv", tmp_path / "two.csv"], MARKET)
+    assert book.trades["id"].to_list() == ["one:2", "a", "two:3"]
+
+
+def test_a_later_column_does_not_overwrite_an_earlier_ones_key():
+    frame = pl.DataFrame([{"exercise.first": "2025-07-15"} | option(exercise="american")])
+    with pytest.warns(issuant.IssuantWarning, match="1 of 1 trades"):
+        assert 'no part "first"' in issuant.price_book(frame, MARKET).trades["error"][0]
+
+
+def test_an_idle_override_and_an_empty_hedge_warn():
+    with pytest.warns(issuant.IssuantWarning) as heard:
+        issuant.price_book(
+            [option(strike=40_000, underlying="TAIEX")],
+            DESK / "market.toml",
+            hedge_with=DESK / "clearing.toml",
+            overrides={"market.curves.USD.zero": 0.03},
+        )
+    assert [str(warning.message) for warning in heard] == [
+        "market.curves.USD.zero has no effect on any of these trades",
+        "the hedge holds no futures, so there is nothing to margin",
+    ]
+
+
+def test_a_short_trade_keeps_its_steps_among_long_ones():
+    market = market_of(0.04, heston=heston(v0=0.09, theta=0.09, kappa=2, sigma=1.2, rho=-0.8))
+    trades = [option("put", 96, maturity=TODAY + datetime.timedelta(5))]
+    trades += [option(maturity=TODAY + datetime.timedelta(900 + n)) for n in range(17)]
+    options = {"model": "local-vol", "method": "monte-carlo", "paths": 16_384}
+    alone = issuant.price(trades[0], market, **options)
+    shared = issuant.price_book(trades, market, **options).holdings[0].valuation
+    assert_near(shared, alone.value, within=4 * alone.standard_error)
+
+
 def policies(count, spread_days=0):
     starts = [TODAY - datetime.timedelta(n * spread_days) for n in range(count)]
     return [

@@ -72,6 +72,7 @@ def test_rows_share_their_steps_and_no_shock_is_no_change():
             r"trade.coupon.rate: .* \(in the row trade.coupon.rate=7",
         ),
         ({"trade.calendar": "+1%"}, "holds no number to move"),
+        ({"market.credit_spread": "+1%"}, "is 0, which a share .* give the value, as 0.01"),
         ({"coupon": [1]}, "vary: .* not a dotted path"),
         ({}, "give a field to vary, or several models"),
     ],
@@ -79,6 +80,12 @@ def test_rows_share_their_steps_and_no_shock_is_no_change():
 def test_refusals(vary, message):
     with pytest.raises(issuant.InputError, match=message):
         issuant.sweep(short_note(), MARKET, vary=vary)
+
+
+def test_a_grid_refuses_a_field_in_two_lists():
+    vary = {"trade.notional": [1, 2], "trade.notional,trade.coupon.rate": "3:0.05"}
+    with pytest.raises(issuant.InputError, match="notional is in two of the grid's lists"):
+        issuant.sweep(short_note(), MARKET, vary=vary, grid=True)
 
 
 def test_the_command_compares_models(tmp_path):

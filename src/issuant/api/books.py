@@ -66,8 +66,13 @@ def price_book(
         _holding(entry, found[number], place.document) for number, entry in enumerate(entries)
     ]
     fitted = (warning for fit in place.fits.values() for warning in fit.warnings)
+    idle = (
+        f"market.{'.'.join(path)} has no effect on any of these trades"
+        for path in place.document.overridden
+        if scenarios and all(own.ignores(path) for own in scenarios.values())
+    )
     result = BookValuation(
-        date=place.market.date, holdings=holdings, warnings=(*fitted, *_warnings(holdings))
+        date=place.market.date, holdings=holdings, warnings=(*idle, *fitted, *_warnings(holdings))
     )
     if hedge_with is not None:
         with rulebook.blame():

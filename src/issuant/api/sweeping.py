@@ -174,6 +174,9 @@ def _variations(inputs: Inputs, vary: Mapping[str, Any], grid: bool) -> list[_Va
 
 
 def _joined(parts: Sequence[_Variation]) -> _Variation:
+    paths = [path for part in parts for path in part.changes]
+    if twice := [path for path in paths if paths.count(path) > 1]:
+        raise InputError(f"{'.'.join(twice[0])} is in two of the grid's lists", "vary")
     return _Variation(
         ",".join(part.field for part in parts),
         ":".join(f"{v:g}" if isinstance(v := part.input, float) else str(v) for part in parts),
@@ -195,6 +198,9 @@ def _changes(inputs: Inputs, field: str, given: Any) -> dict[tuple[str, ...], An
         if isinstance(value, str) and _BUMP.fullmatch(value):
             if (present := inputs.number_at(path)) is None:
                 raise InputError(f"{'.'.join(path)} holds no number to move by {value}", "vary")
+            if not present:
+                cause = f"{'.'.join(path)} is 0, which a share such as {value} would not move"
+                raise InputError(f"{cause}; give the value, as {to_fraction(value):g}", "vary")
             value = present * (1 + to_fraction(value))
         changes[path] = value
     return changes

@@ -43,6 +43,8 @@ def hedged(book: BookValuation, data: ClearingData) -> BookValuation:
         f"the rulebook has no exchange rate for {c}, so deltas in it are not hedged"
         for c in unconverted
     ]
+    if not (positions or cautions or book.failed):
+        cautions.append("the hedge holds no futures, so there is nothing to margin")
     if book.failed:
         cautions.append("the trades that failed are not hedged")
     return replace(

@@ -2,6 +2,7 @@
 
 import os
 import re
+import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from issuant.errors import InputError
 from issuant.files import cells
 from issuant.files.documents import Document
 from issuant.files.overrides import Overrides, assign, parse_value
-from issuant.files.tables import UNNAMED, Table, read_table
+from issuant.files.tables import Table, read_table
 from issuant.files.text import read_bytes, to_utf8
 from issuant.files.trades import build_trade, with_tables
 from issuant.market.fields import to_number
@@ -29,6 +30,7 @@ _HEADINGS = {
     "quantity": ("qty", "數量"),
     "type": (),
 }
+_OTHER_FILES_KEYS = {"underlyings", "products", "curves", "preset", "settlements"}
 Keys = tuple[str, ...]
 
 
@@ -50,9 +52,12 @@ def read_book(sources: Any, overrides: Overrides) -> list[Entry]:
     listed = sources if isinstance(sources, list | tuple) else [sources]
     entries: dict[str, Entry] = {}
     for name, source in named or ((None, source) for source in listed):
-        for entry in _entries(source, overrides, str(name or len(entries) + 1), name is not None):
+        label, several = str(name or len(entries) + 1), len(sources if named else listed) > 1
+        for entry in _entries(source, overrides, label, name is not None, several):
             if (first := entries.setdefault(entry.id, entry)) is not entry:
-                where = f"line {first.line}" if first.line else first.file
+                where = f"line {first.line}" if first.line else first.file or "another trade"
+                if first.line and first.file != entry.file:
+                    where += f" of {first.file}"
                 cause = f"the id {shown(entry.id)} is already that of {where}"
                 raise InputError(cause, file=entry.file, line=entry.line)
     if not entries:
@@ -60,31 +65,50 @@ def read_book(sources: Any, overrides: Overrides) -> list[Entry]:
     return list(entries.values())
 
 
-def _entries(source: Any, overrides: Overrides, name: str, keep_name: bool) -> Iterator[Entry]:
+def _entries(
+    source: Any, overrides: Overrides, name: str, keep_name: bool, several: bool
+) -> Iterator[Entry]:
     path = Path(source) if isinstance(source, str | os.PathLike) else None
+    name = path.stem if path and not keep_name else name
     if path and path.is_dir():
         sheets = [file for file in sorted(path.iterdir()) if _is_term_sheet(file)]
         if not sheets:
             raise InputError("holds no term sheets", file=str(path))
         yield from (_term_sheet(file, overrides, file.stem) for file in sheets)
     elif hasattr(source, "columns") or (path and path.suffix.lower() != ".toml"):
-        yield from _rows(read_table(path or source, _HEADINGS, []), path, overrides)
+        source = _flat(source) if isinstance(source, pl.DataFrame) else source
+        table = read_table(path or source, _HEADINGS, [])
+        yield from _rows(table, path, overrides, f"{name}:" if several else "")
     else:
-        yield _term_sheet(source, overrides, path.stem if path and not keep_name else name)
+        yield _term_sheet(source, overrides, name)
 
 
 def _is_term_sheet(file: Path) -> bool:
     """Take every TOML file but one that is plainly a market or a rulebook."""
     if file.suffix.lower() != ".toml" or file.name[0] in ".~":
         return False
-    with suppress(InputError):
-        text = to_utf8(read_bytes(file), str(file)).decode()
-        return not re.search(
-            r"^\s*(\[+(underlyings|products|curves)\b|(preset|settlements|date)\s*=)",
-            text,
-            re.MULTILINE,
-        )
+    with suppress(InputError, tomllib.TOMLDecodeError, RecursionError):
+        fields = tomllib.loads(to_utf8(read_bytes(file), str(file)).decode())
+        return bool({"type", "maturity"} & fields.keys() or not _OTHER_FILES_KEYS & fields.keys())
     return True
+
+
+def _flat(frame: pl.DataFrame) -> pl.DataFrame:
+    """Spell a frame's structs as dotted columns, and its lists as a file would."""
+    columns: list[pl.Series] = []
+    for column in frame:
+        if isinstance(column.dtype, pl.Struct):
+            parts = column.struct.unnest()
+            columns.extend(_flat(parts.select(pl.all().name.prefix(f"{column.name}."))))
+        elif isinstance(column.dtype, pl.List) and column.dtype.inner.is_nested():
+            places = range(column.to_frame().select(pl.first().list.len().max()).item() or 0)
+            items = {f"{column.name}.{n}": column.list.get(n, null_on_oob=True) for n in places}
+            columns.extend(_flat(pl.DataFrame(items)))
+        elif isinstance(column.dtype, pl.List):
+            columns.append(column.cast(pl.List(pl.String)).list.join(";"))
+        else:
+            columns.append(column)
+    return pl.DataFrame(columns)
 
 
 def _term_sheet(source: Any, overrides: Overrides, name: str) -> Entry:
@@ -96,9 +120,9 @@ def _term_sheet(source: Any, overrides: Overrides, name: str) -> Entry:
     return Entry(name, getattr(trade, "type", type(trade).__name__), 1.0, trade, file)
 
 
-def _rows(table: Table, path: Path | None, overrides: Overrides) -> Iterator[Entry]:
+def _rows(table: Table, path: Path | None, overrides: Overrides, prefix: str) -> Iterator[Entry]:
     columns = _Columns(table)
-    ids = table.text("id") if table.has("id") else table.lines.cast(pl.String)
+    ids = table.text("id", optional=True).fill_null(prefix + table.lines.cast(pl.String))
     fixed = overrides.get(("trade", "type"))
     types = [fixed] * len(table) if fixed else table.text("type", optional=table.has("type"))
     quantities = columns.cells("quantity", float) if table.has("quantity") else [1.0] * len(table)
@@ -135,7 +159,8 @@ class _Columns:
 
     def __init__(self, table: Table) -> None:
         self._table, self._read = table, dict[tuple[str, type], list[Any]]()
-        self._headings = [h for h in table.unread() if h != UNNAMED]
+        # A key comes before its parts, so that a row which gives both is refused in any order.
+        self._headings = sorted(table.unread(), key=lambda heading: heading.count("."))
         self.fault: InputError | None = None
         """What was wrong with a whole column, such as dates that could be read in two ways."""
 
@@ -144,6 +169,7 @@ class _Columns:
         for heading in self._headings if kind in PRODUCTS else ():
             keys, wanted, is_list = _resolve(PRODUCTS[kind or ""], heading)
             if (text := self.cells(heading, str)[row]) is not None:
+                is_list |= wanted is float and ";" in text  # Some keys take one number or several.
                 assign(
                     fields,
                     keys,

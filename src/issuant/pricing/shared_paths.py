@@ -24,6 +24,7 @@ from issuant.pricing.paths import Simulation
 from issuant.pricing.sampling import Block, Sample, Sampling
 from issuant.pricing.scenario import Scenario
 from issuant.pricing.settings import Settings
+from issuant.pricing.time_grid import TimeGrid
 
 _TRADES_AT_ONCE = 250
 _LEVELS_AT_ONCE = 4000  # Distinct summaries by underlying and window: 200 MB for one block.
@@ -94,7 +95,7 @@ def simulate_together(
         Controls.plain(by_horizon[-1], sampling) if "control" in techniques else Controls.none()
     )
     bumps = list(_bumps(trades, settings))
-    grid = grid_for([*trades, *controls.scenarios], (), sampling, settings)
+    grid = _fine_enough([*trades, *controls.scenarios], sampling, settings)
 
     # Market by market, so that trades which observe alike are observed once.
     layers = [[*trades, *controls.scenarios]]
@@ -149,6 +150,25 @@ def simulate_together(
         )
         outcomes.append(replace(outcome, cautions=tuple(doubts(trade, outcome, settings))))
     return outcomes
+
+
+def _fine_enough(trades: Sequence[Scenario], sampling: Sampling, settings: Settings) -> TimeGrid:
+    """Lay a grid over all the dates, and split any step much longer than a trade's own would be.
+
+    A model sizes its steps by the whole horizon, which would leave a short trade only one or two.
+    """
+    grid = grid_for(trades, (), sampling, settings)
+    lengths = np.diff(grid.times)
+    middles, counts = grid.times[:-1] + lengths / 2, np.ones(lengths.size, dtype=np.int64)
+    for trade in {frozenset(own.simulated_days): own for own in trades}.values():
+        times = grid_for([trade], (), sampling, settings).times
+        allowed = np.append(np.diff(times), np.inf)[np.searchsorted(times, middles, "right") - 1]
+        counts = np.maximum(counts, np.rint(lengths / allowed).astype(np.int64))
+    places = np.append(0, counts.cumsum())
+    return TimeGrid(
+        np.interp(np.arange(places[-1] + 1), places, grid.times),
+        {day: int(places[step]) for day, step in grid.steps.items()},
+    )
 
 
 def _bumps(trades: Sequence[Scenario], settings: Settings) -> Iterator[greeks.Bump]:
