@@ -30,7 +30,10 @@ def hedges_frame(result: Hedges) -> pl.DataFrame:
 def _sections(result: Hedges) -> Iterator[tuple[str, RenderableType]]:
     if result.pricing_errors is not None:
         labelled = result.pricing_errors.with_columns(every=None, hedger=pl.lit("illiquid"))
-        yield "Market price less model price", _by_hedger(labelled, "error", {"id": "Warrant"})
+        yield (
+            "Market price less model price",
+            _by_hedger(labelled, "pricing_error", {"id": "Warrant"}),
+        )
     if result.errors is not None and result.summary is not None:
         labels = {"id": "Warrant", "every": "Every"}
         errors = result.errors.sort("every", maintain_order=True)
@@ -83,7 +86,7 @@ _SIMULATED = {
 }
 _FITS = {
     "rho": "Rho",
-    "standard_error": "Error",
+    "rho_standard_error": "Error",
     "joint_rho": "Joint rho",
     "joint_rho_standard_error": "Error",
     "volatility_shift": "Vol. shift",

@@ -11,7 +11,7 @@ from issuant.reports.pages.traces import MOST_SERIES, RED, colour, cut, line, ra
 from issuant.reports.terminal import figure
 
 _MOST_BARS, _MOST_LEDGERS = 20, 10
-_FEW_DATES = {"nticks": 4, "tickangle": 0}
+_FEW_DATES = {"nticks": 4, "tickangle": 0, "tickfont": {"size": 10}}
 _UNIT = "Money for one warrant"
 
 
@@ -32,7 +32,7 @@ def _charts(result: Hedges) -> Iterator[Chart]:
         yield from _ledgers(result.ledger.filter(every=errors["every"][0]), errors)
     if result.pricing_errors is not None:
         errors = with_labels(result.pricing_errors.with_columns(hedger=pl.lit("illiquid")))
-        yield _by_warrant("Market price less model price", errors, "error", "")
+        yield _by_warrant("Market price less model price", errors, "pricing_error", "")
     if result.simulated is not None:
         own = result.simulated.filter(pl.col("every") == pl.min("every"))
         own = own.with_columns(label=pl.format("{} hedger, rho {}", "hedger", "rho"))

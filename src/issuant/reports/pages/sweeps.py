@@ -71,12 +71,15 @@ def _values(name: str, rows: Sequence[SweepRow]) -> Chart:
         _trace(label, points, colour(number), numeric)
         for number, (label, points) in enumerate(list(series.items())[:MOST_SERIES])
     ]
-    across = axis(next(iter(rows[0].inputs))) if numeric else {"type": "category"}
+    places = len({_word(row.input) for row in rows})
+    across = {"type": "category", "range": [-0.5, places - 0.5]}
+    if numeric:
+        across = axis(next(iter(rows[0].inputs)), exponentformat="none")
     sampled = any(row.valuation.standard_error for row in rows)
     note = "Bars are 95% confidence intervals; the tables give the changes' own errors. " * sampled
     return Chart(
         f"Value against {name}",
-        [Panel(traces, x=across, y=axis(rows[0].valuation.currency))],
+        [Panel(traces, x=across, y=axis(rows[0].valuation.currency, exponentformat="none"))],
         note + cut(len(traces), len(series), "lines", "first"),
     )
 

@@ -3,10 +3,22 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from rich.cells import cell_len
+
 from issuant.reports.pages.parts import Panel, Trace
 
 # After Okabe and Ito's palette, whose colours stay apart for colour-blind readers.
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#6b4c9a", "#8c6d31", "#222222")
+_COLOURS = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#cc79a7",
+    "#56b4e9",
+    "#6b4c9a",
+    "#8c6d31",
+    "#222222",
+    "#b5bd00",
+)
 GREY, RED = "#9aa3ad", "#d1351b"
 MOST_SERIES = len(_COLOURS)
 _LONGEST_LABEL = 36
@@ -69,8 +81,10 @@ def cut(shown: int, total: int, what: str, which: str = "largest") -> str:
 
 
 def _clipped(label: str) -> str:
-    half = _LONGEST_LABEL // 2
-    return label if len(label) <= _LONGEST_LABEL else f"{label[:half]}…{label[-half:]}"
+    if (width := cell_len(label)) <= _LONGEST_LABEL:  # A Chinese character counts as two.
+        return label
+    half = len(label) * _LONGEST_LABEL // (2 * width)
+    return f"{label[:half]}…{label[-half:]}"
 
 
 def _trace(kind: str, name: str, x: Iterable[Any], y: Iterable[Any]) -> Trace:
