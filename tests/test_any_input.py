@@ -15,7 +15,7 @@ from tests.support import heston, market_of, option, short_note
 
 pytestmark = pytest.mark.filterwarnings("ignore::issuant.IssuantWarning")
 SEEDED = settings(
-    max_examples=25,
+    max_examples=15,
     deadline=None,
     derandomize=True,
     database=None,

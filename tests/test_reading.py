@@ -113,6 +113,11 @@ def test_an_unknown_figure_does_not_count_as_0(saved, text, read):
         read(saved(text))
 
 
+def test_a_dividend_without_an_amount(saved):
+    with pytest.raises(issuant.InputError, match="line 3: column cash: this row has no figures"):
+        read_rows(saved("date,cash,stock\n2025-03-04,1,\n2025-06-04,,"), Dividend)
+
+
 def test_a_dash_is_no_dividend(saved):
     (dividend,), _ = read_rows(saved("date,cash,stock\n2025-03-04,-,0.1"), Dividend)
     assert (dividend.cash, dividend.stock) == (0, 0.1)

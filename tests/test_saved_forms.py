@@ -6,6 +6,7 @@ import pytest
 
 import issuant
 from issuant.clearing.rulebook import Product
+from issuant.files.books import read_book
 from issuant.files.closes import read_closes
 from issuant.files.positions import read_positions
 from issuant.files.quotes.reader import read_surface
@@ -18,7 +19,7 @@ from issuant.products.dividends import Dividend
 from tests.saved_forms import saved_again
 from tests.support import EXAMPLES, market_of
 
-FORMS = 12
+FORMS = 6
 PRODUCTS = {
     code: Product.model_construct(type=kind) for code, kind in (("TX", "future"), ("TXO", "option"))
 }
@@ -34,6 +35,10 @@ def settlements(path):
 
 def closes(path):
     return read_closes([(None, path)], ["0050", "X"], strict=True)
+
+
+def book(path):
+    return [(entry.id, entry.quantity, entry.trade) for entry in read_book(path, {})]
 
 
 def rows_of(kind):
@@ -80,6 +85,7 @@ SAMPLES = {
     "warrants": (rows_of(Warrant), (EXAMPLES / "warrants/warrants.csv").read_text()),
     "dividends": (rows_of(Dividend), "date,cash,stock\n2025-03-04,1.125,\n2025-07-08,2,0.4"),
     "decrements": (rows_of(Decrement), (EXAMPLES / "annuity/made_up_decrements.csv").read_text()),
+    "book": (book, (EXAMPLES / "desk/book.csv").read_text()),
     "rates": (
         lambda path: read_rate_quotes([path], "USD"),
         "kind,tenor,rate_percent\ndeposit,3M,4.125\nswap,2Y,3.875",

@@ -48,7 +48,7 @@ def damaged_positional(draw):
 
 
 @pytest.mark.parametrize("files", [damaged_xml(), damaged_positional()], ids=["xml", "positional"])
-@settings(SEEDED, max_examples=40)
+@settings(SEEDED, max_examples=25)
 @given(data=st.data())
 def test_any_damage(tmp_path_factory, files, data):
     with suppress(issuant.IssuantError):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Literal, TypeAlias
 
 import polars as pl
@@ -59,16 +60,19 @@ def to_numbers(cells: pl.Series, mark: DecimalMark) -> pl.Series:
 
 def to_dates(texts: Collection[str], day_first: bool) -> dict[str, date | None]:
     """Read dates; `day_first` settles 03/04/2025. A text that is not one gives None."""
-    dates: dict[str, date | None] = {}
-    for text in texts:
-        try:
-            dates[text] = _to_date(_TIME_OF_DAY.sub("", text), day_first)
-        except ValueError:
-            dates[text] = None
-    return dates
+    short_years = conventions().dates is not None  # Else 25/01/15 could have its year first.
+    return {text: _date_or_none(text, day_first, short_years) for text in texts}
 
 
-def _to_date(text: str, day_first: bool) -> date:
+@lru_cache(maxsize=1 << 15)  # A folder of closes has the same dates in every file.
+def _date_or_none(text: str, day_first: bool, short_years: bool) -> date | None:
+    try:
+        return _to_date(_TIME_OF_DAY.sub("", text), day_first, short_years)
+    except ValueError:
+        return None
+
+
+def _to_date(text: str, day_first: bool, short_years: bool) -> date:
     if re.fullmatch(r"[1-7]\d{4}(\.0+)?", text):
         return _SPREADSHEET_EPOCH + timedelta(days=int(text[:5]))
     if re.fullmatch(r"\d{7,8}", text):
@@ -81,7 +85,7 @@ def _to_date(text: str, day_first: bool) -> date:
     first, second, third = map(int, numbers)
     if len(numbers[0]) == 4:
         return date(first, second, third)
-    if conventions().dates and re.match(SHORT_YEAR, text):  # Else 25/01/15 could be year first.
+    if short_years and re.match(SHORT_YEAR, text):
         third = _full_year(third)
     if third >= 1000:
         return date(third, second, first) if day_first else date(third, first, second)

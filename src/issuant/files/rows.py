@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date
 from typing import Any, TypeVar, get_args
 
+import polars as pl
 from pydantic.fields import FieldInfo
 
 from issuant.errors import InputError, suggestion
@@ -63,6 +64,7 @@ def read_rows(
     }
     if len(columns) == len(required) == 1:
         raise table.lacks(absent[0])
+    _refuse_bare_rows(table, fields)
     rows = []
     for row in range(len(table)):
         given = {name: cells[row] for name, cells in columns.items() if cells[row] is not None}
@@ -80,6 +82,16 @@ def read_rows(
                 table.name,
             )
     return rows, table
+
+
+def _refuse_bare_rows(table: Table, fields: Mapping[str, FieldInfo]) -> None:
+    """Refuse a row that leaves every figure to be 0, such as a dividend not yet announced."""
+    figures = [name for name, field in fields.items() if field.default == 0 and table.has(name)]
+    if figures:
+        given = pl.select(pl.coalesce(table.text(name, optional=True) for name in figures))
+        if (bare := given.to_series().is_null()).any():
+            cause = "this row has no figures; write 0 if that is meant"
+            raise table.error(bare.arg_true()[0], figures[0], cause)
 
 
 def _could_be(table: Table, heading: str, name: str, row: Terms) -> bool:

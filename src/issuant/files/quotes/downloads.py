@@ -72,8 +72,8 @@ def _require(product: str, present: pl.Series, table: Table) -> None:
 
 def read_taifex(table: Table, market: Market, source: QuoteSource) -> Sieve:
     """Read one product's settlement prices in the regular session of the market's date."""
-    products = table.text("product")
-    product = source.product or (products[0] if products.n_unique() == 1 else "TXO")
+    products = table.text("product").str.to_uppercase()
+    product = (source.product or (products[0] if products.n_unique() == 1 else "TXO")).upper()
     _require(product, products, table)
     after_hours = (
         table.text("session", optional=True).str.contains(r"盤後|(?i)after").fill_null(False)

@@ -97,7 +97,7 @@ def _are_numbers(texts: pl.Series) -> bool:
 def _as_column(headings: list[str], name: str, table: Table) -> Table:
     """Return a grid's headings as cells, to be read the way that its other cells are written."""
     line = pl.lit(table.lines[0] - 1).alias(table.lines.name)
-    rows = pl.DataFrame({"0": headings}).with_columns(line)
+    rows = pl.DataFrame({"0": cells.tidied(pl.Series(headings))}).with_columns(line)
     return replace(table, headings=[name], cells=rows, whole=table)
 
 
@@ -109,7 +109,7 @@ def _grid(table: Table, market: Market, in_points: bool) -> pl.DataFrame:
     if (
         not (across and len(table))
         or not all(re.search(r"\d", heading) for heading in across)
-        or (not strikes_down and not _are_numbers(pl.Series(across)))
+        or (not strikes_down and not _are_numbers(cells.tidied(pl.Series(across))))
     ):
         raise InputError(
             "is not a table of quotes: it needs the columns expiry, strike and volatility or "
