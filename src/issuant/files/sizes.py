@@ -65,9 +65,9 @@ def _column_number(letters: bytes) -> int:
 
 
 class Metered(io.RawIOBase):
-    """A stream of unknown length, refused as soon as it has given too much."""
+    """A stream of unknown length, refused as soon as it has given too much for what it took."""
 
-    def __init__(self, stream: IO[bytes], packed: int, file: str) -> None:
+    def __init__(self, stream: IO[bytes], packed: IO[bytes], file: str) -> None:
         self._stream, self._packed, self._file, self._given = stream, packed, file, 0
 
     def readable(self) -> bool:
@@ -78,6 +78,7 @@ class Metered(io.RawIOBase):
         """Fill a buffer, and return the count of bytes."""
         piece = self._stream.read(len(buffer))
         self._given += len(piece)
-        check_bytes(self._given, self._packed, self._file)
+        taken = self._packed.tell() if self._packed.seekable() else None
+        check_bytes(self._given, taken, self._file)
         buffer[: len(piece)] = piece
         return len(piece)

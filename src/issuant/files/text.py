@@ -76,7 +76,7 @@ def open_unpacked(path: Path) -> Iterator[IO[bytes]]:
                     check_bytes(member.file_size, size, str(path))
                     stream = stack.enter_context(archive.open(member))
             if stream is not raw or not size:  # A pipe has no size.
-                stream = io.BufferedReader(Metered(stream, size, str(path)))
+                stream = io.BufferedReader(Metered(stream, raw, str(path)))
             yield stream
     except FileNotFoundError:
         raise InputError("there is no such file", file=str(path)) from None
