@@ -57,6 +57,13 @@ def test_lists_in_cells():
     assert book.holdings[0].valuation == issuant.price(trade, several([0.2, 0.3]), paths=4096)
 
 
+def test_a_parquet_book_with_lists_and_comments(tmp_path):
+    trade, market = basket("worst-of", 2, floor=0), several([0.2, 0.3])
+    pl.DataFrame([trade | {"Notes": "sold to a bank"}]).write_parquet(tmp_path / "book.parquet")
+    book = issuant.price_book(tmp_path / "book.parquet", market, paths=4096)
+    assert book.holdings[0].valuation == issuant.price(trade, market, paths=4096)
+
+
 def test_a_bad_trade_is_named_and_stops_no_other(tmp_path):
     (tmp_path / "book.csv").write_text(
         "id,quantity,type,underlying,right,strike,maturity\n"
@@ -92,6 +99,7 @@ def test_a_bad_trade_is_named_and_stops_no_other(tmp_path):
     [
         ({"id": "a"}, "line 3: the id 'a' is already that of line 2"),
         ({"maturity": "03/04/2026"}, "whether the day or the month comes first"),
+        ({"maturity": "1/15/26"}, "--dates"),
     ],
 )
 def test_a_fault_of_the_whole_table_stops_the_run(changes, message):

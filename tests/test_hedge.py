@@ -152,7 +152,7 @@ def test_the_summary_takes_the_larger_premium_out():
     row = result.summary.filter(hedger="illiquid").row(0, named=True)
     assert row["extra_premium"] == pytest.approx((13.1182 - 8.19755) * math.exp(0.005), abs=1e-4)
     assert row["equal_premium_mean"] == pytest.approx(row["mean"] + row["extra_premium"])
-    assert result.pricing_errors["error"].to_list() == pytest.approx(
+    assert result.pricing_errors["pricing_error"].to_list() == pytest.approx(
         [13.5 - 8.19755, 13.5 - 13.1182], abs=1e-4
     )
 
@@ -190,7 +190,7 @@ def test_quotes_of_several_expiries_tell_rho_from_volatility():
     fit = issuant.hedge(table, rho=0, fit_rho=True).fits.row(0, named=True)
     assert (fit["joint_rho"], fit["volatility_shift"]) == pytest.approx((0.3, 0.05), abs=1e-3)
     assert fit["separable"]
-    assert fit["rho"] > 0.3 + fit["standard_error"]
+    assert fit["rho"] > 0.3 + fit["rho_standard_error"]
 
 
 @pytest.mark.parametrize("strikes", [[100], [99, 100, 101]])
@@ -199,7 +199,7 @@ def test_like_quotes_do_not(strikes):
     with pytest.warns(issuant.IssuantWarning, match="cannot tell rho from volatility"):
         fit = issuant.hedge(table, rho=0, fit_rho=True).fits.row(0, named=True)
     assert fit["rho"] == pytest.approx(0.3, abs=1e-3)
-    assert 0 < fit["standard_error"] < 0.01
+    assert 0 < fit["rho_standard_error"] < 0.01
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from issuant.models.local_vol_steps import local_vol_steps
 from issuant.models.smiles import HestonSmiles, SsviSmiles
 from tests.indexed_support import annuity
 from tests.support import NOTE_MARKET, TODAY, assert_near, heston, market_of, option, short_note
+from tests.test_basket import autocallable
 from tests.test_calibration import DAYS, made_up_quotes
 
 SSVI = [
@@ -150,3 +151,14 @@ def test_quotes_with_arbitrage_are_named_and_the_surface_has_none():
 def test_refusals(smiles, message):
     with pytest.raises(issuant.InputError, match=message):
         issuant.price(option(), market_of(ssvi=smiles))
+
+
+def test_a_date_that_is_days_away_keeps_its_skew_in_a_long_trade():
+    note = autocallable(
+        start="2024-01-20", maturity="2027-01-20", every="1Y", underlyings="X", initial=100
+    )
+    market = market_of(0, "ACT/365F", heston=heston(0.09, 2, 0.09, 1.2, -0.8))
+    smiles = HestonSmiles(HestonParameters(**market["underlyings"]["X"]["heston"]))
+    (expected,) = smiles.probabilities_above(np.zeros(1), np.array([5 / 365]))
+    first = issuant.price(note, market, model="local-vol", paths=32_768).periods[0]
+    assert first.call_probability == pytest.approx(expected, abs=0.005)

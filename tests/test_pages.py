@@ -19,7 +19,6 @@ from scipy.stats import norm
 from typer.testing import CliRunner
 
 import issuant
-from issuant.api.display import attach
 from issuant.api.inputs import Inputs
 from issuant.api.reporting import report
 from issuant.cli.app import app
@@ -303,12 +302,16 @@ def test_refusals(changes, message):
 def test_a_notebook_gets_light_escaped_tables():
     accounts_command()
     result = issuant.margin("named.csv", clearing="desk/clearing.toml", date="2025-01-15")
-    attach(type(result))
     shown = result._repr_html_()
     assert [name for name in NAMES if f">{html.escape(name)}</td>" not in shown] == []
     assert f"{result.margin:,.2f}" in shown
     assert "<script" not in shown
     assert len(shown) < 5000
+
+
+def test_every_kind_of_result_displays_in_a_notebook():
+    kinds = "Valuation Solution Sweep Calibration Hedges Margins Backtest Stress BookValuation"
+    assert all(hasattr(getattr(issuant, kind), "_repr_html_") for kind in kinds.split())
 
 
 def test_a_run_without_a_page_imports_nothing_for_one():

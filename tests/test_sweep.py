@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 
 import issuant
 from issuant.cli.app import app
+from issuant.files.overrides import parse_list
 from tests.indexed_support import MARKET, annuity
 from tests.support import NOTE, NOTE_MARKET, heston, market_of, option, short_note
 
@@ -96,3 +97,12 @@ def test_the_command_compares_models(tmp_path):
     table = pl.read_csv(tmp_path / "models.csv")
     assert table["input"].to_list() == ["black-scholes", "heston"]
     assert table["change"][1] == pytest.approx(table["value"][1] - table["value"][0])
+
+
+def test_a_list_may_hold_lists():
+    assert parse_list('["NYSE","TARGET"],NYSE,1,[[1,2],[3]]') == [
+        ["NYSE", "TARGET"],
+        "NYSE",
+        1,
+        [[1, 2], [3]],
+    ]

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from issuant.api.calibration import Calibration, calibrate
     from issuant.api.hedging import hedge
     from issuant.api.margin import MarginDay, margin
+    from issuant.api.reporting import report
     from issuant.api.stress import stress
     from issuant.clearing.backtest.result import Backtest
     from issuant.clearing.result import Margins
@@ -45,19 +46,17 @@ if TYPE_CHECKING:
 
 # These need Polars and Numba, so each is imported when it is first used.
 _ON_DEMAND = {
-    "BookValuation": "issuant.desk.result",
-    "price_book": "issuant.api.books",
-    "Calibration": "issuant.api.calibration",
-    "calibrate": "issuant.api.calibration",
-    "Hedges": "issuant.hedging.result",
-    "hedge": "issuant.api.hedging",
-    "MarginDay": "issuant.api.margin",
-    "Margins": "issuant.clearing.result",
-    "margin": "issuant.api.margin",
-    "Backtest": "issuant.clearing.backtest.result",
-    "backtest": "issuant.api.backtest",
-    "Stress": "issuant.clearing.stress.result",
-    "stress": "issuant.api.stress",
+    name: f"issuant.api.{module}"
+    for module, names in {
+        "backtest": ["Backtest", "backtest"],
+        "books": ["BookValuation", "price_book"],
+        "calibration": ["Calibration", "calibrate"],
+        "hedging": ["Hedges", "hedge"],
+        "margin": ["MarginDay", "Margins", "margin"],
+        "reporting": ["report"],
+        "stress": ["Stress", "stress"],
+    }.items()
+    for name in names
 }
 
 __version__ = "0.1.0"
@@ -102,6 +101,7 @@ __all__ = [
     "read_market",
     "read_trade",
     "reading",
+    "report",
     "solve",
     "stress",
     "sweep",

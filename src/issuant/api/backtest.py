@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from issuant.api.display import attach
 from issuant.clearing.backtest.engine import run_backtest
 from issuant.clearing.backtest.holdings import Holdings
 from issuant.clearing.backtest.result import Backtest
@@ -73,3 +74,6 @@ def backtest(
     for warning in result.warnings:
         warnings.warn(warning, IssuantWarning, stacklevel=2)
     return result
+
+
+attach(Backtest)

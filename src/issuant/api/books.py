@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Unpack
 
+from issuant.api.display import attach
 from issuant.api.inputs import ROOTS, Marketplace, warn
 from issuant.desk.futures import hedged
 from issuant.desk.result import BookValuation, Holding
@@ -106,3 +107,6 @@ def _warnings(holdings: Sequence[Holding]) -> Iterator[str]:
         yield f"{rest:,} further warnings are in the holdings' own valuations"
     if failed := len(holdings) - len(valued):
         yield f"{failed:,} of {len(holdings):,} trades could not be valued, and are in no total"
+
+
+attach(BookValuation)

@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from issuant.api.display import attach
 from issuant.api.inputs import warn
 from issuant.calibration.engine import fit_surface
 from issuant.calibration.result import Fit
@@ -154,3 +155,6 @@ def with_smiles(name: str, market: Market) -> tuple[Market, Fit]:
         )
         fit = replace(fit, warnings=(*fit.warnings, remark))
     return market.with_underlying(name, ssvi=smiles), fit
+
+
+attach(Calibration)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from issuant.api.display import attach
 from issuant.api.inputs import ROOTS, warn
 from issuant.errors import InputError
 from issuant.files.closes import read_closes
@@ -124,3 +125,6 @@ def _read_lives(warrants: Sequence[Warrant], prices: Any, dividends: Any) -> Seq
         raise InputError(f"none is of {', '.join(users)}", "dividends")
     histories = {name: History.of(closes.get(name, {})) for name in users}
     return [Life.of(warrant, histories[warrant.underlying], events) for warrant in warrants]
+
+
+attach(Hedges)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
+from issuant.api.display import attach
 from issuant.clearing.choices import AccountType, Level, MethodName
 from issuant.clearing.day import Day, day_from_rulebook, day_from_span_file
 from issuant.clearing.engine import margin_positions
@@ -177,3 +178,6 @@ def margin(
         skip_unknown=skip_unknown,
         workers=workers,
     )
+
+
+attach(Margins)

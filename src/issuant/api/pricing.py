@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from issuant.api.display import attach
 from issuant.api.inputs import Inputs, warn
 from issuant.files.documents import Document, Source
 from issuant.files.markets import build_market
@@ -71,7 +72,7 @@ def price(
         tolerance: Go on from `paths` until the standard error is below this.
         seed: The same seed gives the same result, on any number of workers.
         scheme: How Heston's variance is stepped (`qe`), or the PDE (`implicit`).
-        steps_per_year: The fewest Heston steps in a year. By default one for each observation
+        steps_per_year: The fewest steps of a path in a year. By default one for each observation
             day, and more where observations are sparse.
         exercise: How the issuer's rule is fitted. Only `regression` is sound; the others
             reproduce Tsai's paper.
@@ -111,3 +112,6 @@ def price(
         result = prepared.value(settings, progress)
     warn(result.warnings)
     return result
+
+
+attach(Valuation)

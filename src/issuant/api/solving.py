@@ -6,6 +6,7 @@ from typing import Self, Unpack
 
 from pydantic import model_validator
 
+from issuant.api.display import attach
 from issuant.api.inputs import ROOTS, Inputs, warn
 from issuant.errors import InputError
 from issuant.files.documents import Source
@@ -113,3 +114,6 @@ def _start(inputs: Inputs, path: Sequence[str]) -> float | None:
         return inputs.number_at(path)
     except InputError:  # The field may be the very key that is missing; a trial will say if not.
         return None
+
+
+attach(Solution)

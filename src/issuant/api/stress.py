@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from issuant.api.display import attach
 from issuant.clearing.choices import Level, MethodName
 from issuant.clearing.positions import Positions
 from issuant.clearing.prices import DayPrices
@@ -112,3 +113,6 @@ def _as_table(shocks: object) -> TableSource:
     if not hasattr(shocks, "columns"):
         raise InputError(f"must be a file or a frame, not {shown(shocks)}", "shocks")
     return shocks
+
+
+attach(Stress)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
 
+from issuant.api.display import attach
 from issuant.api.inputs import ROOTS, Inputs, Prepared, warn
 from issuant.errors import InputError
 from issuant.files.documents import Source
@@ -204,3 +205,6 @@ def _changes(inputs: Inputs, field: str, given: Any) -> dict[tuple[str, ...], An
             value = present * (1 + to_fraction(value))
         changes[path] = value
     return changes
+
+
+attach(Sweep)

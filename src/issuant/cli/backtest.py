@@ -21,13 +21,7 @@ def backtest(
     end: Annotated[str, Option("--to", metavar="DAY", help="The last.")],
     method: margin_options.Methods = "span",
     level: margin_options.RulebookLevel = "clearing",
-    skip_unknown: Annotated[
-        bool,
-        Option(
-            "--skip-unknown",
-            help="Leave an account out, rather than stop, if it holds what is never priced.",
-        ),
-    ] = False,
+    skip_unknown: margin_options.SkipUnknown = False,
     cluster: Cluster = None,
 ) -> Answer:
     """Compare each day's margins with the next day's losses."""

@@ -21,7 +21,7 @@ def example(
     *,
     json: Json = False,
 ) -> None:
-    """List the examples, or write one's files and print the command that runs it."""
+    """List the examples, or write one out and say how to run it."""
     with console.reporting(context):
         if name is None:
             rows = [{"name": key, "summary": entry.summary} for key, entry in EXAMPLES.items()]

@@ -46,13 +46,7 @@ def margin(
         Path | None,
         Option(metavar="TRADES.csv", help="Show margins before and after these trades."),
     ] = None,
-    skip_unknown: Annotated[
-        bool,
-        Option(
-            "--skip-unknown",
-            help="Mark an account incomplete, rather than stop, if a position cannot be margined.",
-        ),
-    ] = False,
+    skip_unknown: margin_options.SkipUnknown = False,
 ) -> Answer:
     """Margin futures and options accounts, by SPAN or its rivals."""
     # --help does not wait for these.

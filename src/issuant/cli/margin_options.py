@@ -16,6 +16,10 @@ Methods = Annotated[
     str,
     Option(metavar="NAMES", help=f"{', '.join(get_args(MethodName))}; or several, with commas."),
 ]
+SkipUnknown = Annotated[
+    bool,
+    Option("--skip-unknown", help="Mark what cannot be margined, and go on, rather than stop."),
+]
 RulebookLevel = Annotated[Level, Option(help="Which margin.")]
 
 

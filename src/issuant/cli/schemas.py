@@ -15,7 +15,7 @@ def schemas(
     context: Context,
     folder: Annotated[Path, Argument(help="Where to write them.")] = Path("schemas"),
 ) -> None:
-    """Write the JSON Schemas of term sheets, markets and rulebooks, for an editor."""
+    """Write the TOML files' JSON Schemas, for an editor."""
     from issuant.files.schemas import schemas as every_schema  # It needs Polars.
 
     with console.reporting(context):

@@ -25,7 +25,7 @@ def solve(
     ] = None,
     **pricing: Unpack[Options],
 ) -> Answer:
-    """Find the cap, coupon, volatility or other field that gives a value."""
+    """Find the cap, coupon or other field that gives a value."""
     pricing["workers"] = run.workers
     result = issuant.solve(
         trade,

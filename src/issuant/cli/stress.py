@@ -32,16 +32,10 @@ def stress(
     ] = False,
     method: margin_options.Methods = "span",
     level: margin_options.RulebookLevel = "clearing",
-    skip_unknown: Annotated[
-        bool,
-        Option(
-            "--skip-unknown",
-            help="Leave a position out, rather than stop, if it cannot be margined or moved.",
-        ),
-    ] = False,
+    skip_unknown: margin_options.SkipUnknown = False,
     cluster: Cluster = None,
 ) -> Answer:
-    """Find members' losses beyond margin in a crisis, and the default fund."""
+    """Find losses beyond margin in a crisis, and the default fund."""
     # --help does not wait for these.
     from issuant.numerics.compiled import on_first_compilation
     from issuant.reports.stresses import show_stress

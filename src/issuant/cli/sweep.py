@@ -30,7 +30,7 @@ def sweep(
     ] = None,
     **pricing: Unpack[MethodOptions],
 ) -> Answer:
-    """Value a trade again as fields or models vary, on common random numbers."""
+    """Value a trade again as its fields or its model vary."""
     pricing["workers"] = run.workers
     result = issuant.sweep(
         trade,

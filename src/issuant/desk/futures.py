@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import polars as pl
 
+from issuant.clearing.data import ClearingData, listed
 from issuant.clearing.expiries import is_monthly
-from issuant.clearing.prices import ClearingData, listed
 from issuant.desk.result import BookValuation
 from issuant.errors import InputError
 

@@ -150,7 +150,7 @@ def _total_error(held: Sequence[tuple[float, Valuation]]) -> float:
     """Pair the batches of trades that were drawn alike, and take the worst case between others."""
     alike: dict[object, Any] = {}
     for quantity, own in held:
-        if own.batches is not None:
-            key = own.paths, own.batches.size
-            alike[key] = alike.get(key, 0) + quantity * own.batches
+        if own._batches is not None:
+            key = own.paths, own._batches.size
+            alike[key] = alike.get(key, 0) + quantity * own._batches
     return sum(Moments.of(np.array([sums])).estimate(0).standard_error for sums in alike.values())

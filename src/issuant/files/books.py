@@ -20,7 +20,7 @@ from issuant.files.overrides import Overrides, assign, parse_value
 from issuant.files.tables import Table, read_table
 from issuant.files.text import read_bytes, to_utf8
 from issuant.files.trades import build_trade, with_tables
-from issuant.market.fields import to_number
+from issuant.market.fields import FIRST_YEAR, LAST_YEAR, to_number
 from issuant.market.terms import Terms, shown
 from issuant.products.catalogue import PRODUCTS
 from issuant.products.contract import Trade
@@ -29,6 +29,7 @@ _HEADINGS = {
     "id": ("trade id", "policy", "policy number", "編號"),
     "quantity": ("qty", "數量"),
     "type": (),
+    "comment": ("comments", "note", "notes", "description", "備註"),
 }
 _OTHER_FILES_KEYS = {"underlyings", "products", "curves", "preset", "settlements"}
 Keys = tuple[str, ...]
@@ -104,8 +105,6 @@ def _flat(frame: pl.DataFrame) -> pl.DataFrame:
             places = range(column.to_frame().select(pl.first().list.len().max()).item() or 0)
             items = {f"{column.name}.{n}": column.list.get(n, null_on_oob=True) for n in places}
             columns.extend(_flat(pl.DataFrame(items)))
-        elif isinstance(column.dtype, pl.List):
-            columns.append(column.cast(pl.List(pl.String)).list.join(";"))
         else:
             columns.append(column)
     return pl.DataFrame(columns)
@@ -198,7 +197,10 @@ class _Columns:
             days = (
                 pair for order in (True, False) for pair in cells.to_dates(distinct, order).items()
             )
-            sound = texts.is_in([text for text, day in days if day and 1900 <= day.year <= 2200])
+            sound = texts.is_in(
+                [text for text, day in days if day and FIRST_YEAR <= day.year <= LAST_YEAR]
+            )
+            sound |= texts.str.contains(cells.SHORT_YEAR)
         else:
             sound = (
                 cells.to_numbers(texts, ".").is_not_null()

@@ -72,12 +72,13 @@ def _to_polars(frame: Any) -> pl.DataFrame:
 
 def _numbered(frame: pl.DataFrame, first_line: int) -> pl.DataFrame:
     """Name the columns by position, and number the rows."""
-    columns = [
-        (pl.nth(position) if kind.is_numeric() else pl.nth(position).cast(pl.String)).alias(
-            str(position)
-        )
-        for position, kind in enumerate(frame.dtypes)
-    ]
+
+    def flat(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
+        if isinstance(kind, pl.List) and not kind.inner.is_nested():
+            return column.cast(pl.List(pl.String)).list.join(";")
+        return column if kind.is_numeric() else column.cast(pl.String)
+
+    columns = [flat(pl.nth(n), kind).alias(str(n)) for n, kind in enumerate(frame.dtypes)]
     return frame.select(columns).with_row_index(LINE, first_line)
 
 

@@ -26,8 +26,12 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
 
 
 def parse_list(text: str) -> list[Any]:
-    """Read values between commas, each as `--set` would."""
-    return [parse_value(item) for item in text.split(",")]
+    """Read values between commas outside brackets, each as `--set` would."""
+    items = [""]
+    for piece in text.split(","):
+        inside = sum(map(items[-1].count, "[{")) > sum(map(items[-1].count, "]}"))
+        items[-1:] = [f"{items[-1]},{piece}"] if inside else [items[-1], piece]
+    return [parse_value(item) for item in items[1:]]
 
 
 def parse_value(text: str) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from issuant.clearing.prices import ClearingData
+from issuant.clearing.data import ClearingData
 from issuant.clearing.rulebook import Rulebook
 from issuant.errors import InputError, suggestion
 from issuant.files.closes import read_closes

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 import polars as pl
 
 from issuant.clearing.contracts import KEY, contract_name
-from issuant.clearing.prices import SETTLEMENTS
+from issuant.clearing.data import SETTLEMENTS
 from issuant.clearing.rulebook import Product
 from issuant.errors import InputError
 from issuant.files.closes import DATE_HEADINGS

@@ -27,9 +27,8 @@ class RhoFit:
     quotes: int
     rho: float
     """The best, at each warrant's own volatility."""
-    standard_error: float
-    root_mean_square: float
-    """Of the misses, in volatility."""
+    rho_standard_error: float
+    volatility_rmse: float
     joint_rho: float | None = None
     """The best if all the volatilities may move too. It takes two quotes."""
     joint_rho_standard_error: float | None = None
@@ -67,8 +66,8 @@ def fit_rho(quoted: Sequence[tuple[Warrant, float]], depth: Depth) -> RhoFit:
         underlying=quoted[0][0].underlying,
         quotes=len(quoted),
         rho=float(rho),
-        standard_error=float(error),
-        root_mean_square=float(np.sqrt(np.mean(residuals**2))),
+        rho_standard_error=float(error),
+        volatility_rmse=float(np.sqrt(np.mean(residuals**2))),
     )
     if len(quoted) < 2:
         return alone

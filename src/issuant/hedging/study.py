@@ -140,8 +140,8 @@ def _pricing_row(warrant: Warrant, hedger: Hedger) -> Row:
         "rho": hedger.rho,
         "market_price": warrant.market_price,
         "model_price": hedger.premium,
-        "error": error,
-        "relative_error": error / warrant.market_price,
+        "pricing_error": error,
+        "relative_pricing_error": error / warrant.market_price,
     }
 
 
@@ -151,7 +151,7 @@ def _doubts(fits: Sequence[RhoFit]) -> Iterator[str]:
             f"the quotes on {', '.join(names)} cannot tell rho from volatility: each fitted rho "
             f"holds only if the table's volatilities are right"
         )
-    if names := [fit.underlying for fit in fits if fit.standard_error > max(fit.rho, 1)]:
+    if names := [fit.underlying for fit in fits if fit.rho_standard_error > max(fit.rho, 1)]:
         yield f"the quotes on {', '.join(names)} do not determine rho; check prices and ratios"
     if names := [fit.underlying for fit in fits if fit.rho < 1e-6]:
         yield f"the quotes on {', '.join(names)} lie below Black-Scholes, so rho is at its bound, 0"

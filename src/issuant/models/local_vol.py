@@ -73,7 +73,7 @@ class LocalVolatility(ModelWithSmiles):
     def _steps_needed(self, gaps: Floats, scheme: Scheme, paths: int) -> Floats:
         """An Euler step has no skew of its own, so each date needs many steps before it."""
         in_all = 128 * math.sqrt(max(paths / 100_000, 1))
-        daily = gaps <= min(LONG_WEEKEND, gaps.sum() / in_all)
+        daily = (gaps <= min(LONG_WEEKEND, gaps.sum() / in_all)) & (gaps <= gaps.cumsum() / 32)
         return np.where(daily, 1, gaps * np.maximum(in_all / gaps.cumsum(), in_all))
 
     def _forecast(self, horizons: Floats) -> Callable[[Singles], Outlook]:

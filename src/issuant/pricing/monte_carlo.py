@@ -156,7 +156,7 @@ def _outcome(base: Scenario, bumps: Sequence[Bump], controls: Controls, total: S
     value, straight = (sample.estimate(r, control_rows, controls.means) for r in (VALUE, STRAIGHT))
     chances, plain = total.endings / sample.paths.count, sample.paths.estimate(0).standard_error
     facts: dict[str, Any] = {
-        "batches": sample.by_batch(VALUE, control_rows, controls.means),
+        "_batches": sample.by_batch(VALUE, control_rows, controls.means),
         "confidence_interval": value.interval(sample.independent - 1),
         "variance_ratio": (plain / value.standard_error) ** 2 if value.standard_error else None,
     }

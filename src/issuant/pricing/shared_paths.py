@@ -142,7 +142,7 @@ def simulate_together(
         outcome = Outcome(
             value=values.estimate(row, rows, controls.means),
             facts=facts
-            | {"seed": settings.seed, "batches": values.by_batch(row, rows, controls.means)},
+            | {"seed": settings.seed, "_batches": values.by_batch(row, rows, controls.means)},
             greeks={
                 key: own.estimate(row) for key, own in zip(keys, total.samples[1:], strict=True)
             },

@@ -16,7 +16,7 @@ _LISTS = ("periods", "curve", "warnings", "confidence_interval")
 
 def change_between(base: Valuation, other: Valuation) -> Estimate:
     """Return the gain from `base` to `other`, with the error left where their paths pair up."""
-    gain, first, second = other.value - base.value, base.batches, other.batches
+    gain, first, second = other.value - base.value, base._batches, other._batches
     if first is None or second is None or (base.paths, first.size) != (other.paths, second.size):
         return Estimate(gain, math.hypot(base.standard_error, other.standard_error))
     return Estimate(gain, Moments.of((second - first)[None]).estimate(0).standard_error)

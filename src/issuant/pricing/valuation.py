@@ -118,14 +118,14 @@ class Valuation:
     correlation_sensitivity_standard_error: ByPair | None = None
 
     warnings: tuple[str, ...] = ()
-    batches: Floats | None = field(default=None, repr=False, compare=False)
+    _batches: Floats | None = field(default=None, repr=False, compare=False)
     """A simulation's value on each of some independent batches of paths, for paired errors."""
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints: plain data, without the fields that do not apply."""
         plain: dict[str, Any] = _plain(dataclasses.asdict(self))
         return {
-            key: value for key, value in plain.items() if value is not None and key != "batches"
+            key: value for key, value in plain.items() if value is not None and key != "_batches"
         }
 
     def __repr__(self) -> str:

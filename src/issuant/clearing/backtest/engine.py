@@ -14,9 +14,10 @@ from issuant.clearing.backtest.overnight import Overnight, overnight
 from issuant.clearing.backtest.result import Backtest
 from issuant.clearing.backtest.tally import AMOUNTS, COUNTS, Tally, with_rates
 from issuant.clearing.choices import MethodName
+from issuant.clearing.data import ClearingData
 from issuant.clearing.engine import naming
 from issuant.clearing.grouping import interleaved, sum_by
-from issuant.clearing.prices import ClearingData, DayPrices
+from issuant.clearing.prices import DayPrices
 from issuant.clearing.repeated_cautions import RepeatedCautions
 from issuant.clearing.settings import BacktestSettings
 from issuant.clearing.underlyings import LONGEST_HOLIDAY

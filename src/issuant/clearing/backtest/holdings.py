@@ -9,9 +9,9 @@ import polars as pl
 
 from issuant.clearing.book import Book
 from issuant.clearing.contracts import KEY, Contracts, contract_name
+from issuant.clearing.data import ClearingData
 from issuant.clearing.grouping import number_groups
 from issuant.clearing.positions import Positions
-from issuant.clearing.prices import ClearingData
 from issuant.numerics.arrays import Flags, Integers
 
 

@@ -49,8 +49,8 @@ class Backtest:
         """Return what `--json` prints."""
         names = ("summary", "days", "members", "accounts", "worst", "left_out")
         return {
-            "from": self.start.isoformat(),
-            "to": self.end.isoformat(),
+            "start": self.start.isoformat(),
+            "end": self.end.isoformat(),
             "currency": self.currency,
             "level": self.level,
             "expected_rate": self.expected_rate,

@@ -8,7 +8,8 @@ from datetime import date, timedelta
 import numpy as np
 
 from issuant.clearing.contracts import Remarks
-from issuant.clearing.prices import ClearingData, DayPrices
+from issuant.clearing.data import ClearingData
+from issuant.clearing.prices import DayPrices
 from issuant.clearing.stress.moves import Moves, through_beta
 from issuant.errors import InputError
 from issuant.market.history import History
