@@ -17,7 +17,7 @@ demo: .venv/installed
 	@echo "The pages are in demo/: fit.html, note.html, book.html and margin.html."
 
 test: .venv/installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

@@ -147,7 +147,8 @@ def test_the_interface_loses_nothing_and_gains_nothing_unnoticed(part):
 @pytest.mark.parametrize("file", sorted(FILES.glob("*.toml")), ids=lambda file: file.name)
 def test_a_stored_file_opens_whole(file):
     pinned, found = json.loads(CONTENTS.read_text())[file.name], contents(file)
-    assert {key: found.get(key) for key in pinned} == pytest.approx(pinned, rel=1e-9)
+    for key, value in pinned.items():
+        assert found[key] == (pytest.approx(value, rel=1e-9) if isinstance(value, float) else value)
 
 
 def test_the_published_schemas_are_current_and_check_files(tmp_path):

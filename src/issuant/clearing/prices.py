@@ -127,8 +127,8 @@ class DayPrices:
         interest = self._column(pl.col("open_interest").fill_null(0))
         smiles: dict[str, list[tuple[float, Floats, Floats]]] = {}
         found = []
-        for name, _, month, _, listed in groups.agg("row").iter_rows():
-            rows, close = np.array(listed), self.underlyings[name].close
+        for name, _, month, _, members in groups.agg("row").iter_rows():
+            rows, close = np.array(members), self.underlyings[name].close
             time = float(self.time[rows[0]])
             growth = float(np.exp(self.rules.rate * time))
             series = Series(

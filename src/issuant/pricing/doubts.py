@@ -10,7 +10,7 @@ from issuant.pricing.outcome import Outcome
 from issuant.pricing.scenario import Scenario
 from issuant.pricing.settings import Settings
 
-_FEWEST_UNCOMMON = 30
+_FEWEST_UNCOMMON = 200
 _MOST_VARIANCE = 9  # Of a level's logarithm, if paths are to find the tail that holds its mean.
 
 
@@ -22,7 +22,9 @@ def count_uncommon(values: Floats) -> Integers:
 
 def rests_on_few(base: Scenario, uncommon: int, paths: int) -> bool:
     """Say whether the value turns on an event that too few paths have met."""
-    if uncommon >= min(_FEWEST_UNCOMMON, paths / 10):
+    if (
+        uncommon >= min(_FEWEST_UNCOMMON, paths / 30) or base.payoff.call
+    ):  # Called, it varies by days.
         return False
     # A note or an exercise may well be certain to pay one amount; an option on the future is not.
     may_be_certain = base.payoff.periods or base.payoff.exercise or not _variance_to_come(base)
