@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import typer
@@ -27,8 +28,9 @@ def say(message: str) -> None:
     print(printable(message), file=sys.stderr)
 
 
+@cache
 def say_compiling() -> None:
-    """Explain the wait of a first run."""
+    """Explain the wait of a first run, once."""
     say("Compiling for this machine; later runs start at once.")
 
 
