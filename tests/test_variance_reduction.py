@@ -6,6 +6,7 @@ from scipy import special, stats
 
 import issuant
 from issuant.numerics import bridge, sobol
+from issuant.numerics.moments import Estimate
 from tests.indexed_support import MARKET, annuity
 from tests.support import NOTE, NOTE_MARKET, assert_near, heston, market_of, option
 
@@ -39,6 +40,17 @@ def test_sobol_normals_against_a_numpy_twin():
     expected = special.ndtri((reverse(words) + 0.5) / 2**32)
     assert sobol_normals(9, 0, 4096, 5) == pytest.approx(expected, abs=2e-6)
     assert (sobol_normals(9, 3072, 1024, 5) == sobol_normals(9, 0, 4096, 5)[:, 3072:]).all()
+
+
+def test_both_ways_to_scipys_directions_agree():
+    assert np.array_equal(sobol.direction_numbers(1024, 15), sobol._from_points(1024, 15))
+
+
+@pytest.mark.parametrize("freedom", [1, 14, 15, 31, 100_000])
+def test_intervals_against_scipy(freedom):
+    assert Estimate(0.0, 1.0).interval(freedom) == pytest.approx(
+        stats.t.interval(0.95, freedom), abs=2e-6
+    )
 
 
 def test_the_far_tails_of_the_inverse_normal():

@@ -74,7 +74,7 @@ def cleaned_download(
 
 def drop_expired(sieve: Sieve, market: Market) -> None:
     """Leave out what has no time left."""
-    sieve.drop(pl.lit(times_to(sieve.rows["expiry"], market) <= 0), "expired")
+    sieve.drop(pl.Series(times_to(sieve.rows["expiry"], market) <= 0), "expired")
 
 
 def _discounts(rows: pl.DataFrame, name: str, market: Market) -> Floats:

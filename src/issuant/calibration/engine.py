@@ -31,19 +31,17 @@ def fit_surface(surface: Surface, market: Market, settings: CalibrationSettings)
     )
     quoted, money = surface.column("volatility"), surface.column("forward") * surface.discounts
     prices, fitted = (surface.unit_prices(own) * money for own in (quoted, found.volatilities))
-    quotes = surface.quotes.select(
-        pl.lit(surface.underlying).alias("underlying"),
-        *("line", "expiry", "label", "strike", "forward"),
-        right=pl.when(pl.col("strike") < pl.col("forward"))
-        .then(pl.lit("put"))
-        .otherwise(pl.lit("call")),
-        weight=weights,
-        market_volatility=quoted,
-        model_volatility=found.volatilities,
-        volatility_error=found.volatilities - quoted,
-        market_price=prices,
-        model_price=fitted,
-    )
+    own = {
+        "right": np.where(surface.log_strikes < 0, "put", "call").tolist(),
+        "weight": weights,
+        "market_volatility": quoted,
+        "model_volatility": found.volatilities,
+        "volatility_error": found.volatilities - quoted,
+        "market_price": prices,
+        "model_price": fitted,
+    }
+    terms = {key: surface.quotes[key] for key in ("line", "expiry", "label", "strike", "forward")}
+    quotes = pl.DataFrame({"underlying": [surface.underlying] * quoted.size, **terms, **own})
     used = weights > 0
     misses = (found.volatilities - quoted)[used]
     warnings = [*arbitrage_warnings(surface), *found.warnings, *_forward_warnings(surface, market)]

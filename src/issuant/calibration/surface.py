@@ -3,6 +3,8 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -35,12 +37,13 @@ class Sieve:
     rows: pl.DataFrame
     dropped: list[Dropped] = field(default_factory=list)
 
-    def drop(self, wrong: pl.Expr, reason: str) -> None:
+    def drop(self, wrong: pl.Expr | pl.Series, reason: str) -> None:
         """Leave out the rows that are `wrong`."""
-        wrong = wrong.fill_null(False)
-        if (lines := self.rows.filter(wrong)["line"]).len():
+        found = wrong if isinstance(wrong, pl.Series) else self.rows.select(wrong).to_series()
+        if found.any():
+            lines = self.rows["line"].filter(found)
             self.dropped.append(Dropped(reason, lines.len(), min(lines)))
-            self.rows = self.rows.filter(~wrong)
+            self.rows = self.rows.filter(~found.fill_null(False))
 
 
 def times_to(expiries: pl.Series, market: Market) -> Floats:
@@ -72,29 +75,27 @@ class Surface:
             account = "; ".join(f"{gone.count:,} {gone.reason}" for gone in sieve.dropped)
             raise InputError(f"has no usable quotes ({account or 'it has no rows'})", file=file)
         times = times_to(rows["expiry"], market)
-        defaults = {
-            "label": None,
+        defaults: dict[str, Any] = {
+            "label": [None] * rows.height,
             "forward": market.forwards(name, times),
-            "spread": None,
-            "weight": 1,
+            "spread": [None] * rows.height,
+            "weight": np.ones(rows.height),
         }
-        rows = rows.with_columns(
-            **{k: pl.lit(v) for k, v in defaults.items() if k not in rows.columns}
-        )
+        columns = {k: rows[k] for k in QUOTES if k in rows}
         discounts = market.risk_free_discounts(market.underlying(name).currency, times)
-        quotes = rows.select(QUOTES.names()).cast(QUOTES)
+        quotes = pl.DataFrame(defaults | columns, QUOTES)
         return cls(name, file, quotes, times, discounts, tuple(sieve.dropped), own_forwards)
 
     def column(self, name: str) -> Floats:
         """Return a column of numbers."""
         return np.asarray(self.quotes[name].to_numpy(), dtype=np.float64)
 
-    @property
+    @cached_property
     def log_strikes(self) -> Floats:
         """ln(strike / forward)."""
         return np.log(self.column("strike") / self.column("forward"))
 
-    @property
+    @cached_property
     def starts(self) -> Integers:
         """Where each expiry's quotes begin, and then where the last end."""
         return np.append(np.unique(self.times, return_index=True)[1], self.times.size)

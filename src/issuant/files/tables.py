@@ -5,10 +5,11 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import polars as pl
 
 from issuant.errors import InputError
@@ -28,6 +29,7 @@ UNNAMED = "Unnamed: 0"
 _DATES_MEND = "give --dates day-first or --dates month-first, or write 2025-04-03"
 
 
+@lru_cache(maxsize=4096)
 def _folded(heading: str) -> str:
     return re.sub(r"[\s_\-\ufeff]", "", unicodedata.normalize("NFKC", heading)).casefold()
 
@@ -101,6 +103,8 @@ class Table:
 
     def numbers_or(self, column: str, default: float) -> pl.Series:
         """Return an optional column, with `default` for a blank or a dash but not for `n/a`."""
+        if not self.has(column):
+            return pl.Series(column, np.full(len(self), float(default)))
         unknown = self.text(column, optional=True).is_in(cells.UNKNOWN).fill_null(False)
         self.refuse(unknown, column, f"must be a number, or empty for {default:g}")
         return self.numbers(column, optional=True).fill_null(default)
@@ -108,6 +112,11 @@ class Table:
     def dates(self, column: str, *, optional: bool = False) -> pl.Series:
         """Return a column of dates."""
         text = self.text(column, optional=optional)
+        plain = text.str.to_date("%F", strict=False)
+        if len(text) and not plain.has_nulls():  # ISO throughout, which leaves nothing to guess.
+            first, last = plain.sort().gather([0, -1])
+            if first.year >= FIRST_YEAR and last.year <= LAST_YEAR:
+                return plain
         reading = self._date_reading(text)
         dates = text.replace_strict(reading, default=None, return_dtype=pl.Date)
         if dates.null_count() > text.null_count() and not conventions().dates:
@@ -264,12 +273,13 @@ def _data_rows(grid: Grid) -> pl.DataFrame:
             rows.replace_column(rows.get_column_index(name), cells.tidied(rows[name]))
     others = pl.any_horizontal(False, *(pl.col(name).is_not_null() for name in names[1:]))
     keep = others | pl.col(names[0]).is_not_null()
-    if len(grid.headings) > 1 and rows.select(~others.all()).item():
+    has_gaps = any(rows[name].has_nulls() for name in names)
+    if has_gaps and len(grid.headings) > 1 and rows.select(~others.all()).item():
         _refuse_unsplit(grid, rows.filter(keep & ~others).select(LINE, names[0]))
         # A footnote is prose in the first column alone. A lone code or date is a broken row.
         code = pl.col(names[0]).cast(pl.String).str.contains(r"^[A-Za-z0-9_./-]+$").fill_null(False)
         keep &= (others | code).cum_max(reverse=True)
-    rows = rows.filter(keep)
+    rows = rows.filter(keep) if has_gaps else rows
     headed = max((n for n, heading in enumerate(grid.headings, 1) if heading.strip()), default=0)
     if grid.separator and names[headed:]:
         overlong = rows.filter(pl.any_horizontal(pl.col(names[headed:]).is_not_null()))

@@ -8,7 +8,8 @@ import numpy as np
 from issuant.numerics.arrays import Floats
 from issuant.numerics.regression import solve_normal_equations
 
-_NORMAL_QUANTILE, _NEARLY_NORMAL = 1.959964, 5000
+# The 97.5% quantile in powers of 1 / freedom: Abramowitz and Stegun, 26.7.5.
+_STUDENT, _FEWEST_FOR_SERIES = (1.95996398, 2.372271, 2.822499, 2.55585, 1.5895), 15
 
 
 @dataclass(frozen=True)
@@ -20,8 +21,8 @@ class Estimate:
 
     def interval(self, freedom: int) -> tuple[float, float]:
         """Return Student's 95% interval, for an error with so many degrees of freedom."""
-        multiple = _NORMAL_QUANTILE
-        if freedom < _NEARLY_NORMAL:
+        multiple = sum(term / freedom**power for power, term in enumerate(_STUDENT))
+        if freedom < _FEWEST_FOR_SERIES:
             from scipy.special import stdtrit  # Slow to import.
 
             multiple = float(stdtrit(freedom, 0.975))

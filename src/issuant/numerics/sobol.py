@@ -5,17 +5,19 @@ on a coordinate's reversed digits, every operation lets a digit depend only on t
 Each point is uniform, and 2^m points in a row stay a net.
 """
 
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import xor
+from pathlib import Path
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
-from issuant.numerics.arrays import Singles
+from issuant.numerics.arrays import Integers, Singles
 from issuant.numerics.compiled import inlined, kernel
 from issuant.numerics.lane_math import f32, log, polynomial
 
 u32 = np.uint32
-MOST_DIMENSIONS = 21_201
 
 # Phi^-1(1 - p) / (1 - 2 p) with w = -ln(4 p (1 - p)), interpolated at Chebyshev points: in
 # (w - 2.5) / 2.5 up to w = 5, and in (sqrt(w) - 3.45) / 1.25 beyond.
@@ -32,7 +34,31 @@ _TAILS = (
 @lru_cache(maxsize=8)
 def direction_numbers(dimensions: int, digits: int) -> NDArray[u32]:
     """Return `[dimension, digit]`: SciPy's directions, for the first 2^`digits` points."""
-    from scipy.stats import qmc  # Slow to import.
+    table = Path(scipy.__file__).parent / "stats" / "_sobol_direction_numbers.npz"
+    try:  # Importing scipy.stats would double the time of a short run, so try its table first.
+        with np.load(table) as held:
+            return _from_table(held["poly"][:dimensions], held["vinit"][:dimensions], digits)
+    except (OSError, KeyError):
+        return _from_points(dimensions, digits)
+
+
+def _from_table(polynomials: Integers, firsts: Integers, digits: int) -> NDArray[u32]:
+    """Extend Joe and Kuo's first numbers by each dimension's recurrence."""
+    numbers = np.ones((polynomials.size, digits), dtype=np.int64)
+    for row, terms in enumerate(polynomials.tolist()[1:], 1):
+        degree = terms.bit_length() - 1
+        own, lags = (
+            firsts[row, :degree].tolist(),
+            [k for k in range(1, degree + 1) if terms >> (degree - k) & 1],
+        )
+        while len(own) < digits:
+            own.append(reduce(xor, (own[-k] << k for k in lags), own[-degree]))
+        numbers[row] = own[:digits]
+    return (numbers << (31 - np.arange(digits))).astype(u32)
+
+
+def _from_points(dimensions: int, digits: int) -> NDArray[u32]:
+    from scipy.stats import qmc
 
     engine = qmc.Sobol(dimensions, scramble=False, bits=32)
     directions = np.empty((dimensions, digits), dtype=u32)

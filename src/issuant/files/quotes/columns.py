@@ -57,8 +57,10 @@ def expiries(table: Table, today: datetime.date) -> pl.Series:
 def fractions(table: Table, column: str, in_points: bool, *, optional: bool = False) -> pl.Series:
     """Read volatilities. A percent sign settles a cell's unit, and `in_points` the others'."""
     numbers = table.numbers(column, optional=optional)
+    if not in_points:
+        return numbers
     signed = table.text(column, optional=optional).str.ends_with("%").fill_null(False)
-    return numbers.zip_with(signed, numbers / 100) if in_points else numbers
+    return numbers.zip_with(signed, numbers / 100)
 
 
 def volatilities(table: Table, column: str, in_points: bool) -> pl.Series:

@@ -42,7 +42,7 @@ def read_surface(name: str, market: Market) -> Surface:
     sieve = Sieve(
         _volatilities(table, market, in_points) if plain else _grid(table, market, in_points)
     )
-    sieve.drop(pl.col("volatility").is_null(), "empty")
+    sieve.drop(sieve.rows["volatility"].is_null(), "empty")
     drop_expired(sieve, market)
     return Surface.of(name, table.name, sieve, market)
 
@@ -63,12 +63,13 @@ def _terms(table: Table, market: Market) -> pl.DataFrame:
         columns.positives(table, "strike"),
         columns.weights(table),
     ]
-    return pl.DataFrame(found).with_columns(line=table.lines)
+    return pl.DataFrame([*found, table.lines.alias("line")])
 
 
 def _volatilities(table: Table, market: Market, in_points: bool) -> pl.DataFrame:
-    rows = _terms(table, market).with_columns(columns.volatilities(table, "volatility", in_points))
-    if not table.has("right"):
+    rows = _terms(table, market).hstack([columns.volatilities(table, "volatility", in_points)])
+    pairs = set(zip(rows["expiry"].to_list(), rows["strike"].to_list(), strict=True))
+    if len(pairs) < rows.height and not table.has("right"):
         differs = pl.col("volatility") != pl.col("volatility").first().over("expiry", "strike")
         table.refuse(
             rows.select(differs).to_series(),
