@@ -1,18 +1,17 @@
 """Back-testing margin methods."""
 
 import datetime
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from issuant.api.display import attach
+from issuant.api.inputs import warn
 from issuant.clearing.backtest.engine import run_backtest
 from issuant.clearing.backtest.holdings import Holdings
 from issuant.clearing.backtest.result import Backtest
 from issuant.clearing.choices import Level, MethodName
 from issuant.clearing.settings import BacktestSettings
-from issuant.errors import IssuantWarning
 from issuant.files.documents import Document, Source
 from issuant.files.overrides import split_paths
 from issuant.files.positions import PositionsSource, read_positions
@@ -71,8 +70,7 @@ def backtest(
         holdings = Holdings(name, table, data, settings.skip_unknown)
         result = run_backtest(data, holdings, settings, progress)
     result = replace(result, warnings=(*cautions, *result.warnings))
-    for warning in result.warnings:
-        warnings.warn(warning, IssuantWarning, stacklevel=2)
+    warn(result.warnings)
     return result
 
 

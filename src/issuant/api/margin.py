@@ -1,7 +1,6 @@
 """Margining positions, and preparing a day to margin many."""
 
 import datetime
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from issuant.api.display import attach
+from issuant.api.inputs import warn
 from issuant.clearing.choices import AccountType, Level, MethodName
 from issuant.clearing.day import Day, day_from_rulebook, day_from_span_file
 from issuant.clearing.engine import margin_positions
@@ -16,7 +16,7 @@ from issuant.clearing.positions import Positions
 from issuant.clearing.prices import DayPrices
 from issuant.clearing.result import Margins
 from issuant.clearing.settings import DaySettings, Request
-from issuant.errors import InputError, IssuantWarning
+from issuant.errors import InputError
 from issuant.files.documents import Document, PathLike, Source
 from issuant.files.overrides import split_paths
 from issuant.files.positions import PositionsSource, read_positions
@@ -89,8 +89,7 @@ class MarginDay:
             result = margin_positions(self._day, held, trades, request)
         if cautions:
             result = replace(result, warnings=(*cautions, *result.warnings))
-        for warning in result.warnings:
-            warnings.warn(warning, IssuantWarning, stacklevel=2)
+        warn(result.warnings)
         return result
 
     def _match(self, source: PositionsSource, cautions: list[str]) -> Positions:

@@ -2,7 +2,6 @@
 
 import datetime
 import os
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from issuant.api.display import attach
+from issuant.api.inputs import warn
 from issuant.clearing.choices import Level, MethodName
 from issuant.clearing.positions import Positions
 from issuant.clearing.prices import DayPrices
@@ -18,7 +18,7 @@ from issuant.clearing.stress.engine import run_stress
 from issuant.clearing.stress.moves import Moves, shocked
 from issuant.clearing.stress.replay import replayed, spans
 from issuant.clearing.stress.result import Stress
-from issuant.errors import InputError, IssuantWarning
+from issuant.errors import InputError
 from issuant.files.documents import Document, PathLike, Source
 from issuant.files.overrides import split_paths
 from issuant.files.positions import PositionsSource, read_positions
@@ -102,8 +102,7 @@ def stress(
         held = Positions.of_table(name, table, today.contracts)
         result = run_stress(today, held, scenarios, settings, progress)
     result = replace(result, warnings=(*cautions, *result.warnings))
-    for warning in result.warnings:
-        warnings.warn(warning, IssuantWarning, stacklevel=2)
+    warn(result.warnings)
     return result
 
 

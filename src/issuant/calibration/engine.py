@@ -15,6 +15,7 @@ from issuant.calibration.surface import Surface
 from issuant.errors import InputError
 from issuant.market.market import Market
 from issuant.numerics.arrays import Floats
+from issuant.numerics.moments import root_mean_square
 
 _POOR = 0.08  # A root mean square error, as a share of the mean volatility.
 _FORWARD_GAP = 0.01
@@ -45,10 +46,10 @@ def fit_surface(surface: Surface, market: Market, settings: CalibrationSettings)
     used = weights > 0
     misses = (found.volatilities - quoted)[used]
     warnings = [*arbitrage_warnings(surface), *found.warnings, *_forward_warnings(surface, market)]
-    if _root_mean_square(misses) > _POOR * quoted[used].mean():
+    if root_mean_square(misses) > _POOR * quoted[used].mean():
         warnings.append(
             f"{settings.model} fits {surface.underlying} poorly: it misses by "
-            f"{100 * _root_mean_square(misses):.2f} volatility points in the root mean square"
+            f"{100 * root_mean_square(misses):.2f} volatility points in the root mean square"
         )
     return Fit(
         underlying=surface.underlying,
@@ -56,20 +57,16 @@ def fit_surface(surface: Surface, market: Market, settings: CalibrationSettings)
         objective=settings.objective,
         quotes=quotes,
         dropped=surface.dropped,
-        volatility_rmse=_root_mean_square(misses),
+        volatility_rmse=root_mean_square(misses),
         volatility_max_error=float(np.abs(misses).max()),
-        price_rmse=_root_mean_square((fitted - prices)[used]),
-        relative_price_rmse=_root_mean_square(
+        price_rmse=root_mean_square((fitted - prices)[used]),
+        relative_price_rmse=root_mean_square(
             ((fitted - prices) / np.maximum(prices, 1e-12 * money))[used]
         ),
         dividend_yield=_implied_yields(surface, market),
         warnings=tuple(warnings),
         **found.fields,
     )
-
-
-def _root_mean_square(misses: Floats) -> float:
-    return float(np.sqrt(np.mean(misses**2)))
 
 
 def _weights(surface: Surface, settings: CalibrationSettings) -> Floats:

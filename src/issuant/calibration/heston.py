@@ -19,7 +19,7 @@ from issuant.errors import InputError
 from issuant.models.black_arrays import implied_deviations
 from issuant.models.heston_surface import PARAMETERS, surface_values
 from issuant.numerics.arrays import Floats
-from issuant.numerics.least_squares import Minimum, minimise
+from issuant.numerics.least_squares import Minimum, minimise, standard_errors
 
 # Table 1 of Tsai's paper, by parameter.
 _GRID = (
@@ -165,11 +165,6 @@ def _grid_start(problem: Problem, objective: Objective) -> Floats:
     return np.asarray(points[np.nanargmin([own @ own for own in misses])])
 
 
-def _standard_errors(jacobian: Floats, noise: float) -> Floats:
-    left, singular, _ = np.linalg.svd(jacobian, full_matrices=False)
-    return np.asarray(noise * np.linalg.norm(left / np.maximum(singular, 1e-12), axis=1))
-
-
 def _assess(
     problem: Problem, best: Minimum, objective: Objective, agreeing: int, starts: int
 ) -> ModelFit:
@@ -182,9 +177,9 @@ def _assess(
     )
     spare = max(count - int(free.sum()), 1)
     errors, doubts = np.zeros((2, 5))
-    errors[free] = _standard_errors(jacobian[free], math.sqrt(misses @ misses / spare))
+    errors[free] = standard_errors(jacobian[free], math.sqrt(misses @ misses / spare), 1e-12)
     noise = max(math.sqrt(in_volatility @ in_volatility / spare), _QUOTE_NOISE)
-    doubts[free] = _standard_errors(sensitivities[free], noise)
+    doubts[free] = standard_errors(sensitivities[free], noise, 1e-12)
     one_expiry = problem.surface.starts.size == 2 and free[:3].sum() > 1
     unknown = free & ((doubts > [1, 1, 1, 1, 0.5]) | (one_expiry & (np.arange(5) < 3)))
     on_bound = free & (np.minimum(best.point - problem.low, problem.high - best.point) < 1e-6)

@@ -19,6 +19,7 @@ from issuant.market.fields import (
     Number,
     Positive,
     Rate,
+    Share,
     TenorText,
     Volatility,
     Whole,
@@ -27,7 +28,6 @@ from issuant.market.fields import (
 )
 from issuant.market.terms import Terms
 
-Share = Annotated[float, BeforeValidator(fraction_within(0, 1))]
 Decay = Annotated[float, Field(lt=1), BeforeValidator(fraction_within(0.5, 1))]
 _ALWAYS = datetime.date(FIRST_YEAR, 1, 1)
 _LEVELS = ("clearing", "maintenance", "initial")

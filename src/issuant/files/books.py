@@ -17,6 +17,7 @@ from issuant.errors import InputError
 from issuant.files import cells
 from issuant.files.documents import Document
 from issuant.files.overrides import Overrides, assign, parse_value
+from issuant.files.rows import annotation_parts
 from issuant.files.tables import Table, read_table
 from issuant.files.text import read_bytes, to_utf8
 from issuant.files.trades import build_trade, with_tables
@@ -241,10 +242,6 @@ def _with_lists(value: Any) -> Any:
     return {key: _with_lists(item) for key, item in value.items()}
 
 
-def _parts(annotation: Any) -> list[Any]:
-    return [annotation, *(part for inner in get_args(annotation) for part in _parts(inner))]
-
-
 @cache
 def _resolve(product: type[Trade], heading: str) -> tuple[tuple[Any, ...], type, bool]:
     """Return a heading's keys as the product spells them, its cells' type, and if they list."""
@@ -257,11 +254,11 @@ def _resolve(product: type[Trade], heading: str) -> tuple[tuple[Any, ...], type,
         if container and (get_origin(container) is dict or key.isdecimal()):
             is_dict = get_origin(container) is dict
             keys.append(word.strip('"') if is_dict else int(key))
-            parts = _parts(get_args(container)[is_dict])
+            parts = annotation_parts(get_args(container)[is_dict])
         else:
             keys.append(key)
             parts = (
-                _parts(terms.model_fields[key].annotation)
+                annotation_parts(terms.model_fields[key].annotation)
                 if terms and key in terms.model_fields
                 else [str]
             )

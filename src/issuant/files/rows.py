@@ -102,11 +102,13 @@ def _could_be(table: Table, heading: str, name: str, row: Terms) -> bool:
             type(row)(**dict(row) | {name: number})
     except InputError:
         return False
-    return float in _kinds(type(row).model_fields[name].annotation) and bool((numbers != 0).any())
+    return float in annotation_parts(type(row).model_fields[name].annotation) and bool(
+        (numbers != 0).any()
+    )
 
 
 def _column(table: Table, name: str, field: FieldInfo) -> list[Any]:
-    optional, kinds = not field.is_required(), _kinds(field.annotation)
+    optional, kinds = not field.is_required(), annotation_parts(field.annotation)
     if name == "right":
         return table.choices(name, _RIGHTS, "must be call or put").to_list()
     if date in kinds:
@@ -119,6 +121,6 @@ def _column(table: Table, name: str, field: FieldInfo) -> list[Any]:
     return [int(n) if int in kinds and n is not None and n % 1 == 0 else n for n in numbers]
 
 
-def _kinds(annotation: object) -> list[object]:
+def annotation_parts(annotation: object) -> list[Any]:
     """Return an annotation and all that it is made of."""
-    return [annotation, *(kind for part in get_args(annotation) for kind in _kinds(part))]
+    return [annotation, *(kind for part in get_args(annotation) for kind in annotation_parts(part))]

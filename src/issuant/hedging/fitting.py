@@ -10,6 +10,8 @@ from issuant.hedging.hedgers import black_value, equation_of
 from issuant.hedging.settings import Depth
 from issuant.hedging.warrants import Warrant
 from issuant.numerics.arrays import Floats
+from issuant.numerics.least_squares import standard_errors
+from issuant.numerics.moments import root_mean_square
 from issuant.pricing.pde import implicit
 from issuant.pricing.pde.mesh import Mesh
 
@@ -67,7 +69,7 @@ def fit_rho(quoted: Sequence[tuple[Warrant, float]], depth: Depth) -> RhoFit:
         quotes=len(quoted),
         rho=float(rho),
         rho_standard_error=float(error),
-        volatility_rmse=float(np.sqrt(np.mean(residuals**2))),
+        volatility_rmse=root_mean_square(residuals),
     )
     if len(quoted) < 2:
         return alone
@@ -111,5 +113,4 @@ def _value(
 def _standard_errors(jacobian: Floats, residuals: Floats) -> Floats:
     spare = residuals.size - jacobian.shape[1]
     noise = max(float(np.sqrt(residuals @ residuals / spare)) if spare else 0.0, QUOTE_NOISE)
-    _, singular, directions = np.linalg.svd(jacobian, full_matrices=False)
-    return np.asarray(noise * np.linalg.norm(directions.T / np.maximum(singular, 1e-9), axis=1))
+    return standard_errors(jacobian.T, noise, 1e-9)

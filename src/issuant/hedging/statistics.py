@@ -9,6 +9,7 @@ import numpy as np
 from issuant.hedging.hedgers import BLACK_SCHOLES
 from issuant.hedging.replay import Ledger
 from issuant.numerics.arrays import Floats
+from issuant.numerics.moments import root_mean_square
 from issuant.numerics.signed_rank import chance_as_low
 
 PERCENTILES = (1, 5, 50, 95, 99)
@@ -20,7 +21,7 @@ def describe(errors: Floats) -> dict[str, float | None]:
         "mean": float(errors.mean()),
         "deviation": float(errors.std(ddof=1)) if errors.size > 1 else None,
         "mean_absolute": float(np.abs(errors).mean()),
-        "root_mean_square": _root_mean_square(errors),
+        "root_mean_square": root_mean_square(errors),
     }
 
 
@@ -43,7 +44,7 @@ def compare(errors: Floats, baseline: Floats, extra_premiums: Floats) -> dict[st
         "p_value_absolute": chance_as_low(np.abs(errors) - np.abs(baseline)),
         "extra_premium": float(extra_premiums.mean()),
         "equal_premium_mean": float(equal.mean()),
-        "equal_premium_root_mean_square": _root_mean_square(equal),
+        "equal_premium_root_mean_square": root_mean_square(equal),
         "equal_premium_p_value_absolute": chance_as_low(np.abs(equal) - np.abs(baseline)),
     }
 
@@ -66,7 +67,3 @@ def _outcomes(ledgers: Sequence[Ledger]) -> tuple[Floats, Floats]:
     growth = np.exp([ledger.life.warrant.rate * ledger.life.warrant.years for ledger in ledgers])
     errors = np.array([ledger.tracking_error for ledger in ledgers])
     return errors, growth * [ledger.hedger.premium for ledger in ledgers]
-
-
-def _root_mean_square(errors: Floats) -> float:
-    return float(np.sqrt(np.mean(errors**2)))

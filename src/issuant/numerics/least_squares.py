@@ -62,3 +62,9 @@ def minimise(
         damping *= 0.2 if quality > 0.7 else 1 if quality > 0.3 else 3
         point, (misses, jacobian), cost = trial, found, reached
     return Minimum(point, cost, False)
+
+
+def standard_errors(jacobian: Floats, noise: float, least_singular: float) -> Floats:
+    """Return each parameter's, from `jacobian[parameter, residual]` and the residuals' noise."""
+    left, singular, _ = np.linalg.svd(jacobian, full_matrices=False)
+    return np.asarray(noise * np.linalg.norm(left / np.maximum(singular, least_singular), axis=1))

@@ -73,3 +73,8 @@ class Moments:
         leverage = errors @ solve_normal_equations(self.scatter[np.ix_(rows, rows)], errors)
         variance = residual / (self.count - 1 - rows.size) * (1 / self.count + leverage)
         return Estimate(float(self.mean[row] - weights @ errors), float(np.sqrt(variance)))
+
+
+def root_mean_square(misses: Floats) -> float:
+    """Return the root of the mean square."""
+    return float(np.sqrt(np.mean(misses**2)))
